@@ -1,0 +1,110 @@
+"""What the forecast routes take and give."""
+
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, SkipValidation
+
+from app.http.problems import Problem
+from app.http.responses import Answer, Warned
+from app.series.schemas import SeriesName, SeriesSource, Time
+from core.auto.spec import AutoSpec
+from core.families import AnySpec
+from core.limits import MAX_HORIZON, MAX_LEVELS, MAX_MAGNITUDE, MAX_REGRESSORS
+from core.model.forecast import DEFAULT_LEVELS
+from core.schema import Integer, Name, Number, Record
+from core.series.data import SeriesData
+
+MAX_BATCH_SERIES = 20_000
+# Points and bounds in the answer to one batch.
+MAX_BATCH_NUMBERS = 10_000_000
+
+Horizon = Annotated[Integer, Field(ge=1, le=MAX_HORIZON, description="How many steps ahead.")]
+Levels = Annotated[
+    tuple[Annotated[Number, Field(ge=1, le=99.9999)], ...],
+    Field(max_length=MAX_LEVELS, description="The intervals' coverage, in percent."),
+]
+FutureRegressors = Annotated[
+    dict[
+        Name,
+        Annotated[
+            list[Annotated[Number, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]],
+            Field(max_length=MAX_HORIZON, fail_fast=True),
+        ],
+    ],
+    Field(max_length=MAX_REGRESSORS, description="Each regressor's values over the horizon."),
+]
+
+
+class ForecastOptions(Record):
+    horizon: Horizon
+    levels: Levels = DEFAULT_LEVELS
+    future_regressors: FutureRegressors | None = None
+
+
+class ForecastRequest(ForecastOptions):
+    series: SeriesSource
+    model: AnySpec = AutoSpec()
+
+
+class BatchSeries(SeriesData):
+    id: Name | Annotated[Integer, Field(ge=-(2**63), lt=2**63)]
+    horizon: Horizon | None = None
+    model: AnySpec | None = None
+    future_regressors: FutureRegressors | None = None
+
+
+class BatchRequest(Record):
+    # Each is validated with its own fit, so that a bad one fails alone.
+    series: list[SkipValidation[BatchSeries | SeriesName]] = Field(max_length=MAX_BATCH_SERIES)
+    """Series with an `id`, or names of stored ones."""
+    horizon: Horizon | None = None
+    """For the series that give none of their own."""
+    model: AnySpec = AutoSpec()
+    levels: Levels = DEFAULT_LEVELS
+
+
+class ParameterEstimate(Answer):
+    estimate: float
+    std_error: float | None
+    fixed: bool
+
+
+class ModelSummary(Answer):
+    type: str
+    name: str
+    spec: dict[str, Any]
+    parameters: dict[str, ParameterEstimate]
+    log_likelihood: float | None
+    aic: float | None
+    aicc: float | None
+    bic: float | None
+    hq: float | None
+    n_observations: int
+    converged: bool
+
+
+class ForecastRow(Answer):
+    """With `lo_80`, `hi_80` and so on for each level."""
+
+    model_config = ConfigDict(extra="allow")
+
+    time: Time
+    point: float
+
+
+class ForecastAnswer(Warned):
+    model: ModelSummary
+    forecast: list[ForecastRow]
+
+
+class BatchForecast(ForecastAnswer):
+    id: str | int
+
+
+class BatchFailure(Answer):
+    id: str | int | None
+    error: Problem
+
+
+class BatchAnswer(Answer):
+    results: list[BatchForecast | BatchFailure]

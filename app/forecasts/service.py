@@ -1,0 +1,30 @@
+"""Fitting and forecasting one series."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from app.database import Database
+from app.forecasts.schemas import ForecastRequest
+from app.http.responses import FormatName, Rendered, render
+from app.series.service import resolve
+from core.errors import Notice
+from core.families import fit
+from core.model.fitted import FittedModel
+from core.model.forecast import Forecast
+
+
+def forecast_answer(
+    model: FittedModel, forecast: Forecast, notices: Sequence[Notice] = ()
+) -> dict[str, Any]:
+    return {
+        "model": model.summary(),
+        "forecast": forecast.rows(),
+        "warnings": [*notices, *model.notices, *forecast.notices],
+    }
+
+
+def forecast_one(database: Database, request: ForecastRequest, form: FormatName) -> Rendered:
+    series, notices = resolve(database, request.series)
+    model = fit(request.model, series)
+    forecast = model.forecast(request.horizon, request.levels, request.future_regressors)
+    return render(forecast_answer(model, forecast, notices), "forecast", form)

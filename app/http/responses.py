@@ -1,0 +1,112 @@
+"""Answers as JSON, as bare rows, or as CSV."""
+
+import csv
+import hashlib
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import orjson
+from fastapi import Query, Request, Response
+from pydantic import BaseModel
+
+from core.arrays import Floats
+from core.errors import Notice
+from core.series.grid import Grid
+
+FormatName = Literal["json", "rows", "csv"]
+Format = Annotated[
+    FormatName, Query(description="`rows` is the table as a bare array; `csv` is the same as CSV.")
+]
+Row = Mapping[str, Any]
+
+JSON = "application/json"
+# For a route's `responses`, where it takes `format`.
+TABLE: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
+
+
+class Answer(BaseModel):
+    """The base of response schemas. They document; the routes write their JSON directly."""
+
+
+class Warned(Answer):
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class Rendered:
+    body: bytes
+    media_type: str = JSON
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def etag(self) -> str:
+        digest = hashlib.blake2b(self.body + repr(self.headers).encode(), digest_size=12)
+        return f'"{digest.hexdigest()}"'
+
+    def response(self, status: int = 200) -> Response:
+        return Response(self.body, status, self.headers, self.media_type)
+
+    def conditional(self, request: Request) -> Response:
+        """304 if the caller has this very answer."""
+        headers = {**self.headers, "etag": self.etag, "cache-control": "private, no-cache"}
+        held = request.headers.get("if-none-match", "")
+        if self.etag in held or held == "*":
+            return Response(status_code=304, headers=headers)
+        return Response(self.body, 200, headers, self.media_type)
+
+
+def dump(payload: Any) -> bytes:
+    """NaN and infinity become null."""
+    return orjson.dumps(payload, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def json_response(payload: Any, status: int = 200, **headers: str) -> Response:
+    return Response(dump(payload), status, headers, JSON)
+
+
+def render(
+    payload: Mapping[str, Any], table: str, form: FormatName, names: Iterable[str] = ()
+) -> Rendered:
+    """The payload, or only its `table`. `names` head the CSV of a table that is empty."""
+    if form == "json":
+        return Rendered(dump(payload))
+    # A bare table has no place for warnings, and they must not vanish.
+    codes = ", ".join(dict.fromkeys(notice.code for notice in payload.get("warnings", ())))
+    headers = {"statecast-warnings": codes} if codes else {}
+    if form == "rows":
+        return Rendered(dump(payload[table]), JSON, headers)
+    return Rendered(to_csv(payload[table], names), "text/csv; charset=utf-8", headers)
+
+
+def timed_rows(grid: Grid, columns: Mapping[str, Floats]) -> list[Row]:
+    """A row for each position from the grid's first."""
+    lists = [column.tolist() for column in columns.values()]
+    names = ("time", *columns)
+    rows = zip(grid.labels(0, len(lists[0])), *lists, strict=True)
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def to_csv(rows: Sequence[Row], names: Iterable[str] = ()) -> bytes:
+    header = list(dict.fromkeys(name for row in rows for name in row)) or list(names)
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, header))
+    writer.writerows([_cell(row.get(name)) for name in header] for row in rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, list | tuple):
+        value = ";".join(map(str, value))
+    # A spreadsheet would run text that starts this way as a formula.
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value

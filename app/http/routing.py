@@ -1,0 +1,91 @@
+"""Reading requests strictly: a bounded JSON body, and no unknown query parameter."""
+
+import json
+from collections.abc import Callable, Coroutine, Iterator
+from typing import Any
+
+import orjson
+from fastapi import APIRouter, Request, Response
+from fastapi.dependencies.models import Dependant
+from fastapi.routing import APIRoute
+from starlette.requests import ClientDisconnect
+
+from app.errors import Refusal
+from core.errors import InputError, listing, quoted
+
+
+async def read_body(request: Request) -> bytes:
+    """Stops as soon as the limit is passed, whether or not a length was declared."""
+    limit = request.app.state.runtime.settings.max_body_bytes
+    too_large = Refusal(
+        413, "body_too_large", f"The body is larger than the limit of {limit} bytes."
+    )
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared) > limit:
+        raise too_large
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > limit:
+                raise too_large
+    except ClientDisconnect:
+        raise Refusal(400, "incomplete_body", "The body ended early.") from None
+    return bytes(body)
+
+
+def _parse_json(body: bytes, content_type: str) -> Any:
+    media_type = content_type.partition(";")[0].strip().lower()
+    if media_type != "application/json" and not media_type.endswith("+json"):
+        detail = "Send the body as JSON, with the header `Content-Type: application/json`."
+        raise Refusal(415, "unsupported_media_type", detail)
+    try:
+        encoding = json.detect_encoding(body)
+        return orjson.loads(body if encoding == "utf-8" else body.decode(encoding))
+    except ValueError as error:
+        hint = " A missing value is null." if b"NaN" in body or b"Infinity" in body else ""
+        raise Refusal(400, "invalid_json", f"The body is not valid JSON: {error}.{hint}") from None
+
+
+class _ReadRequest(Request):
+    """A request whose body has been read and parsed already."""
+
+    def __init__(self, request: Request, body: bytes) -> None:
+        super().__init__(request.scope, request.receive)
+        self._raw = body
+        self._parsed = _parse_json(body, request.headers.get("content-type", "")) if body else None
+
+    async def body(self) -> bytes:
+        return self._raw
+
+    async def json(self) -> Any:
+        return self._parsed
+
+
+def _query_names(dependant: Dependant) -> Iterator[str]:
+    yield from (field.alias for field in dependant.query_params)
+    for inner in dependant.dependencies:
+        yield from _query_names(inner)
+
+
+class StrictRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        known = set(_query_names(self.dependant))
+
+        async def strictly(request: Request) -> Response:
+            if unknown := [quoted(name) for name in request.query_params if name not in known]:
+                raise InputError(
+                    "unknown_field",
+                    f"Unknown query parameter {listing(unknown)}. This route takes "
+                    f"{listing(sorted(known), 20) or 'none'}.",
+                )
+            if self.body_field:
+                request = _ReadRequest(request, await read_body(request))
+            return await handle(request)
+
+        return strictly
+
+
+def resource_router(path: str, tag: str) -> APIRouter:
+    return APIRouter(prefix=f"/v1{path}", tags=[tag], route_class=StrictRoute)

@@ -1,0 +1,73 @@
+"""What every route that reads a stored model takes, and how it answers."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from fastapi import Depends, Path, Query, Request, Response
+
+from app.http.responses import Format, Rendered, render
+from app.models.service import answer_from
+from app.moments import parse_moment
+from app.runtime import CurrentRuntime
+from app.series.routes import AsOf
+from core.errors import InputError, quoted
+from core.model.fitted import FittedModel
+from core.model.forecast import checked_levels
+
+ModelId = Annotated[str, Path(max_length=200, pattern=r"^[^\x00-\x1f]+$")]
+VersionNumber = Annotated[
+    int | None, Query(ge=1, le=2**31 - 1, description="By default, the newest.")
+]
+LevelList = Annotated[list[str], Query(description="Percentages, such as 80,95.")]
+
+
+class _Reading:
+    def __init__(
+        self,
+        model_id: str,
+        request: Request,
+        runtime: CurrentRuntime,
+        version: int | None,
+        as_of: int | None,
+        form: Format,
+    ) -> None:
+        self._address = runtime, model_id, version, as_of
+        self._request = request
+        self._form = form
+
+    def respond(
+        self, table: str, view: Callable[[FittedModel], Mapping[str, Any]], body: str = ""
+    ) -> Response:
+        """`view` may depend only on the model, the URL, and what `body` spells out."""
+        request = self._request
+        question = request.scope["path"], request.scope["query_string"], body
+
+        def answer(model: FittedModel) -> Rendered:
+            return render(view(model), table, self._form)
+
+        rendered = answer_from(*self._address, question, answer)
+        return rendered.conditional(request) if request.method == "GET" else rendered.response()
+
+
+async def _reading(
+    id: ModelId,
+    request: Request,
+    runtime: CurrentRuntime,
+    version: VersionNumber = None,
+    as_of: AsOf = None,
+    format: Format = "json",
+) -> _Reading:
+    return _Reading(id, request, runtime, version, parse_moment(as_of, "as_of"), format)
+
+
+Reading = Annotated[_Reading, Depends(_reading)]
+
+
+def parse_levels(given: list[str]) -> tuple[float, ...]:
+    text = ",".join(given)
+    try:
+        levels = [float(part) for part in text.split(",") if part.strip()]
+    except ValueError:
+        detail = f"`levels` is {quoted(text)}. Write percentages with commas, such as 80,95."
+        raise InputError("invalid_levels", detail) from None
+    return checked_levels(levels)

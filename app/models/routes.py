@@ -1,0 +1,139 @@
+"""/v1/models"""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import Query, Response
+
+from app.examples import AIRLINE, examples
+from app.forecasts.schemas import ForecastAnswer, ForecastOptions, ForecastRow
+from app.forecasts.service import forecast_answer
+from app.http.paging import Page
+from app.http.responses import TABLE, Row, json_response
+from app.http.routing import resource_router
+from app.models import schemas, service, store, views
+from app.models.reading import LevelList, ModelId, Reading, VersionNumber, parse_levels
+from app.runtime import CurrentRuntime
+from app.series.schemas import SeriesName
+from core.analysis.diagnostics import MAX_LAGS
+from core.limits import MAX_HORIZON
+from core.model.fitted import FittedModel
+
+router = resource_router("/models", "Stored models")
+
+NEW = examples(automatic={"series": "sales"}, seasonal_arima={"series": "sales", "model": AIRLINE})
+FORECAST = ForecastAnswer | list[ForecastRow]
+
+
+@router.post("", status_code=201, response_model=schemas.StoredModel)
+async def create_model(
+    request: Annotated[schemas.ModelRequest, NEW], runtime: CurrentRuntime
+) -> Response:
+    """Fit a model to a stored series, and keep it."""
+    answer = await runtime.compute(
+        service.fit_and_store, runtime.database, request.series, request.model
+    )
+    return json_response(answer, 201, location=f"/v1/models/{answer['id']}")
+
+
+@router.get("", response_model=schemas.ModelList | list[schemas.ListedModel], responses=TABLE)
+def list_models(
+    runtime: CurrentRuntime,
+    page: Page,
+    series: Annotated[SeriesName | None, Query(description="Only those that use it.")] = None,
+) -> Response:
+    """Oldest first."""
+    with runtime.database.read() as connection:
+        found, total = store.page(connection, series, page.limit, page.offset)
+    rows: list[Row] = [service.listed(*pair) for pair in found]
+    return page.respond("models", rows, total, schemas.ListedModel.model_fields)
+
+
+@router.get("/{id}", response_model=schemas.StoredModel)
+def get_model(id: ModelId, runtime: CurrentRuntime, version: VersionNumber = None) -> Response:
+    """The model as it was fitted."""
+    return json_response(service.describe(runtime.database, id, version))
+
+
+@router.get("/{id}/forecast", response_model=FORECAST, responses=TABLE)
+def get_forecast(
+    reading: Reading,
+    horizon: Annotated[int, Query(ge=1, le=MAX_HORIZON)] = 12,
+    levels: LevelList = ["80,95"],  # noqa: B006
+) -> Response:
+    """From the series' newest data, with the parameters fixed. Supports `If-None-Match`."""
+    chosen = parse_levels(levels)
+    return reading.respond(
+        "forecast", lambda model: forecast_answer(model, model.forecast(horizon, chosen))
+    )
+
+
+@router.post("/{id}/forecast", response_model=FORECAST, responses=TABLE)
+def post_forecast(
+    reading: Reading, options: Annotated[ForecastOptions, examples(a_year={"horizon": 4})]
+) -> Response:
+    """The same, for a model that needs `future_regressors`."""
+
+    def view(model: FittedModel) -> dict[str, Any]:
+        forecast = model.forecast(options.horizon, options.levels, options.future_regressors)
+        return forecast_answer(model, forecast)
+
+    return reading.respond("forecast", view, options.model_dump_json())
+
+
+@router.get(
+    "/{id}/residuals",
+    response_model=schemas.ResidualsAnswer | list[schemas.ResidualRow],
+    responses=TABLE,
+)
+def get_residuals(reading: Reading) -> Response:
+    """Each observation against its prediction from those before it."""
+    return reading.respond("residuals", views.residuals)
+
+
+@router.get(
+    "/{id}/diagnostics", response_model=schemas.DiagnosticsAnswer | list[Row], responses=TABLE
+)
+def get_diagnostics(
+    reading: Reading,
+    lags: Annotated[int | None, Query(ge=1, le=MAX_LAGS)] = None,
+    table: Annotated[
+        Literal["tests", "correlogram"], Query(description="Which one `rows` and `csv` give.")
+    ] = "tests",
+) -> Response:
+    """Whether the residuals look like the noise that the intervals assume."""
+    return reading.respond(table, lambda model: views.diagnostics(model, lags))
+
+
+@router.post("/{id}/refit", response_model=schemas.StoredModel)
+async def refit_model(
+    id: ModelId,
+    runtime: CurrentRuntime,
+    request: Annotated[
+        schemas.RefitRequest | None, examples(same_spec={}, another_spec={"model": AIRLINE})
+    ] = None,
+) -> Response:
+    """Estimate the model again on the newest data, as a new version under the same id."""
+    spec = request.model if request else None
+    return json_response(await runtime.compute(service.refit, runtime.database, id, spec))
+
+
+@router.get(
+    "/{id}/versions",
+    response_model=schemas.VersionList | list[schemas.ListedModel],
+    responses=TABLE,
+)
+def list_versions(id: ModelId, runtime: CurrentRuntime, page: Page) -> Response:
+    """Oldest first."""
+    with runtime.database.read() as connection:
+        link = store.find(connection, id)
+        versions = store.version_page(connection, link, page.limit, page.offset)
+    rows: list[Row] = [service.listed(link, version) for version in versions]
+    return page.respond("versions", rows, link.version, schemas.ListedModel.model_fields)
+
+
+@router.delete("/{id}", status_code=204)
+def delete_model(id: ModelId, runtime: CurrentRuntime) -> None:
+    """Delete a model with all its versions. Its series stays."""
+    with runtime.database.write() as connection:
+        if not store.delete(connection, id):
+            raise store.not_found(id)

@@ -1,0 +1,100 @@
+"""Fitting, storing and loading models."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from sqlalchemy.exc import IntegrityError
+
+from app.database import Database
+from app.errors import Refusal
+from app.http.responses import Rendered
+from app.models import store
+from app.models.store import Link, Version
+from app.moments import format_moment
+from app.runtime import Runtime
+from app.series import service as series_service
+from app.series import store as series_store
+from core import families
+from core.errors import InputError
+from core.model.document import to_document
+from core.model.fitted import FittedModel
+from core.model.spec import Spec
+
+
+def identity(link: Link, version: Version) -> dict[str, Any]:
+    names = [head.name for head in link.series]
+    return {
+        "id": link.id,
+        "series": names[0] if len(names) == 1 else names,
+        "version": version.version,
+        "created_at": format_moment(link.created_at),
+        "fitted_at": format_moment(version.fitted_at),
+    }
+
+
+def listed(link: Link, version: Version) -> dict[str, Any]:
+    estimate = version.document["estimate"]
+    return identity(link, version) | {"type": estimate["spec"]["type"], "name": estimate["name"]}
+
+
+def describe(database: Database, model_id: str, number: int | None) -> dict[str, Any]:
+    """The model as it was fitted, whatever has become of its series."""
+    with database.read() as connection:
+        link = store.find(connection, model_id)
+        version = store.read_version(connection, link, number)
+    estimate = families.load_estimate(version.document)
+    return identity(link, version) | {"model": estimate.summary(), "warnings": estimate.notices}
+
+
+def fit_and_store(
+    database: Database, name: str, spec: Spec, model_id: str | None = None
+) -> dict[str, Any]:
+    """A new model, or a new version of one. The fit holds no lock."""
+    head, series = series_service.load(database, name)
+    model = families.fit(spec, series)
+    answer = {"model": model.summary(), "warnings": model.notices}
+    try:
+        with database.write() as connection:
+            model_id = model_id or store.create(connection, [head])
+            version = store.add_version(connection, model_id, [head], to_document(model))
+            return identity(store.find(connection, model_id), version) | answer
+    except IntegrityError:
+        raise series_store.not_found(name) from None
+
+
+def refit(database: Database, model_id: str, spec: Spec | None) -> dict[str, Any]:
+    with database.read() as connection:
+        link = store.find(connection, model_id)
+        requested = store.read_version(connection, link, None).document["requested"]
+    spec = spec or families.parse_spec(requested)
+    return fit_and_store(database, link.series[0].name, spec, model_id)
+
+
+def answer_from(
+    runtime: Runtime,
+    model_id: str,
+    number: int | None,
+    as_of: int | None,
+    question: Hashable,
+    answer: Callable[[FittedModel], Rendered],
+) -> Rendered:
+    """Put a question to a model that has been advanced to its series' newest data.
+
+    The revisions are read from the database each time, so no process can give a stale answer.
+    """
+    with runtime.database.read() as connection:
+        link = store.find(connection, model_id)
+        revisions = [series_store.vintage_at(connection, head, as_of)[0] for head in link.series]
+    key = model_id, number or link.version, *revisions, question
+    return runtime.cached(key, lambda: answer(_load(runtime.database, link, number, revisions)))
+
+
+def _load(database: Database, link: Link, number: int | None, revisions: list[int]) -> FittedModel:
+    with database.read() as connection:
+        document = store.read_version(connection, link, number).document
+        series = series_store.read(connection, link.series[0].id, revisions[0])
+    try:
+        return families.load(document, series)
+    except InputError as error:
+        detail = f"Model {link.id} cannot be applied to its series as it stands. {error.detail}"
+        raise Refusal(409, error.code, detail) from None

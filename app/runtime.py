@@ -1,0 +1,76 @@
+"""What one running service holds: its database, its threads and its cache."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, ParamSpec, TypeVar
+
+from cachetools import LRUCache
+from fastapi import Depends, Request
+
+from app.database import Database
+from app.http.responses import Rendered
+from app.settings import Settings
+
+Arguments = ParamSpec("Arguments")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CACHE_BYTES = 64 * 2**20
+
+
+class Runtime:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.database = Database(settings.database_url)
+        self.compiled = threading.Event()
+        # Threads use every core because the kernels release the GIL.
+        self._pool = ThreadPoolExecutor(settings.workers, "compute")
+        self._cache: LRUCache[Hashable, Rendered] = LRUCache(
+            CACHE_BYTES, lambda rendered: len(rendered.body) + 1024
+        )
+        self._cache_lock = threading.Lock()
+
+    async def compute(
+        self, work: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result:
+        """Run numerical work off the event loop."""
+        return await asyncio.wrap_future(self._pool.submit(work, *args, **kwargs))
+
+    async def compute_each(
+        self, work: Callable[[Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """On every core, but never queueing more than that, so that other requests get turns."""
+        results: dict[int, Result] = {}
+        waiting = iter(enumerate(items))
+
+        async def drain() -> None:
+            for index, item in waiting:
+                results[index] = await self.compute(work, item)
+
+        await asyncio.gather(*(drain() for _ in range(self.settings.workers)))
+        return [results[index] for index in range(len(items))]
+
+    def cached(self, key: Hashable, render: Callable[[], Rendered]) -> Rendered:
+        """`key` must hold the revision of everything that the answer depends on."""
+        with self._cache_lock:
+            rendered = self._cache.get(key)
+        if rendered is None:
+            rendered = render()
+            if len(rendered.body) < CACHE_BYTES // 16:
+                with self._cache_lock:
+                    self._cache[key] = rendered
+        return rendered
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        self.database.close()
+
+
+async def _runtime(request: Request) -> Runtime:
+    runtime: Runtime = request.app.state.runtime
+    return runtime
+
+
+CurrentRuntime = Annotated[Runtime, Depends(_runtime)]

@@ -1,0 +1,55 @@
+"""Series and patches as the columns of a vintage. See docs/storage.md."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from core.series.frequency import frequency_name
+from core.series.grid import grid_from_json
+from core.series.revision import Patch, apply_patches
+from core.series.series import Series
+
+
+def encode_whole(series: Series) -> dict[str, Any]:
+    layout = {
+        "grid": asdict(series.grid),
+        "periods": list(series.periods),
+        "regressors": list(series.regressors),
+    }
+    return {"layout": layout, "numbers": series.columns().astype("<f8").tobytes()}
+
+
+def encode_patch(patch: Patch) -> dict[str, Any]:
+    return {
+        "positions": patch.positions.astype("<i8").tobytes(),
+        "numbers": patch.columns.astype("<f8").tobytes(),
+    }
+
+
+def decode(vintages: Sequence[Any]) -> Series:
+    """A whole copy, and the patches after it."""
+    layout = vintages[0].layout
+    names = layout["regressors"]
+    whole, *changes = (
+        np.frombuffer(v.numbers, "<f8").reshape(len(names) + 1, -1) for v in vintages
+    )
+    whole = whole.astype(np.float64)  # writable, as the kernels are compiled for
+    regressors = dict(zip(names, whole[1:], strict=True))
+    series = Series(whole[0], grid_from_json(layout["grid"]), tuple(layout["periods"]), regressors)
+    positions = (np.frombuffer(vintage.positions, "<i8") for vintage in vintages[1:])
+    return apply_patches(series, map(Patch, positions, changes))
+
+
+def summarise(series: Series) -> dict[str, Any]:
+    missing = int(np.count_nonzero(np.isnan(series.values)))
+    return {
+        "freq": frequency_name(series.grid),
+        "period": series.periods[0] if len(series.periods) == 1 else list(series.periods),
+        "timezone": series.grid.timezone,
+        "start": series.grid.label(0),
+        "end": series.grid.label(len(series) - 1),
+        "n_observed": len(series) - missing,
+        "n_missing": missing,
+    }

@@ -1,0 +1,115 @@
+"""Storing, appending to, reading and deleting series."""
+
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from app.database import Database
+from app.errors import Refusal
+from app.models import store as model_store
+from app.moments import format_moment, now
+from app.series import store
+from app.series.encoding import encode_whole, summarise
+from app.series.store import Head
+from core.errors import InputError, Notice, listing, quoted
+from core.series.data import Rows, SeriesData, read_series
+from core.series.revision import apply_patches, read_patch
+from core.series.series import Series
+
+
+def describe(head: Head) -> dict[str, Any]:
+    known_at = format_moment(head.updated_at)
+    return {"name": head.name, **head.summary, "revision": head.revision, "known_at": known_at}
+
+
+def load(database: Database, name: str, as_of: int | None = None) -> tuple[Head, Series]:
+    with database.read() as connection:
+        head = store.find(connection, name)
+        revision, known_at = store.vintage_at(connection, head, as_of)
+        series = store.read(connection, head.id, revision)
+    if revision != head.revision:
+        head = Head(head.id, name, revision, known_at, summarise(series))
+    return head, series
+
+
+def resolve(database: Database, source: SeriesData | str) -> tuple[Series, list[Notice]]:
+    """An inline series, or the newest vintage of a stored one."""
+    return (load(database, source)[1], []) if isinstance(source, str) else read_series(source)
+
+
+def put(
+    database: Database, name: str, data: SeriesData, known_at: int | None
+) -> tuple[dict[str, Any], bool]:
+    """The answer, and whether the series is new."""
+    series, notices = read_series(data)
+    with database.write() as connection:
+        head, created, consequences = replace_series(connection, name, series, known_at)
+    return describe(head) | {"warnings": notices + consequences}, created
+
+
+def replace_series(
+    connection: Connection, name: str, series: Series, known_at: int | None
+) -> tuple[Head, bool, list[Notice]]:
+    head = store.claim(connection, name)
+    created, notices = head.revision == 0, []
+    if not created:
+        before = store.read(connection, head.id, head.revision)
+        if encode_whole(before) == encode_whole(series):
+            return head, False, []
+        reshaped = (
+            series.grid.steps_from(before.grid) is None
+            or series.periods != before.periods
+            or series.regressors.keys() != before.regressors.keys()
+        )
+        if reshaped and (users := model_store.using(connection, head.id)):
+            message = f"The series' grid, period or regressors changed. Refit: {listing(users)}."
+            notices.append(Notice("models_need_refit", message))
+    moment = _vintage_moment(head, known_at)
+    return store.add_vintage(connection, head, series, None, moment), created, notices
+
+
+def append(database: Database, name: str, rows: Rows, known_at: int | None) -> dict[str, Any]:
+    with database.write() as connection:
+        head = store.find(connection, name, lock=True)
+        before = store.read(connection, head.id, head.revision)
+        patch, notices = read_patch(before, rows)
+        if len(patch.positions):
+            series = apply_patches(before, [patch]).checked()
+            moment = _vintage_moment(head, known_at)
+            head = store.add_vintage(connection, head, series, patch, moment)
+    revised = int(np.count_nonzero((patch.positions >= 0) & (patch.positions < len(before))))
+    counts = {"n_appended": len(patch.positions) - revised, "n_revised": revised}
+    return describe(head) | counts | {"warnings": notices}
+
+
+def _vintage_moment(head: Head, known_at: int | None) -> int:
+    """Vintages stay in order, even if the clock steps back."""
+    if known_at is None:
+        return max(now(), head.updated_at + 1)
+    if known_at > now():
+        raise InputError("invalid_timestamp", "`known_at` is in the future.")
+    if head.revision and known_at < head.updated_at:
+        raise Refusal(
+            409,
+            "vintage_out_of_order",
+            f"`known_at` is before the newest vintage, of {format_moment(head.updated_at)}. Send "
+            "vintages oldest first.",
+        )
+    return known_at
+
+
+def delete(database: Database, name: str, *, cascade: bool) -> None:
+    with database.write() as connection:
+        head = store.find(connection, name, lock=True)
+        users = model_store.using(connection, head.id)
+        if users and not cascade:
+            raise Refusal(
+                409,
+                "series_in_use",
+                f"Series {quoted(name)} is used by models {listing(users)}. Delete them first, or "
+                "with it by `cascade=true`.",
+            )
+        for model_id in users:
+            model_store.delete(connection, model_id)
+        store.delete(connection, head)

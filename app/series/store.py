@@ -1,0 +1,123 @@
+"""The SQL of series. A vintage, once written, never changes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, func, select
+
+from app.database import insert_if_absent
+from app.errors import Refusal
+from app.moments import format_moment
+from app.series.encoding import decode, encode_patch, encode_whole, summarise
+from app.tables import series as series_table
+from app.tables import vintages
+from core.errors import quoted
+from core.series.revision import Patch
+from core.series.series import Series
+
+
+class Head(NamedTuple):
+    """A row of the `series` table."""
+
+    id: int
+    name: str
+    revision: int
+    updated_at: int
+    summary: dict[str, Any]
+
+
+def not_found(name: str) -> Refusal:
+    return Refusal(404, "series_not_found", f"No series is stored as {quoted(name)}.")
+
+
+def find(connection: Connection, name: str, *, lock: bool = False) -> Head:
+    query = series_table.select().where(series_table.c.name == name)
+    row = connection.execute(query.with_for_update() if lock else query).first()
+    if row is None:
+        raise not_found(name)
+    return Head(*row)
+
+
+def claim(connection: Connection, name: str) -> Head:
+    """The locked row for a name. A new one has revision 0, and must get a vintage."""
+    insert_if_absent(connection, series_table, name=name, revision=0, updated_at=0, summary={})
+    return find(connection, name, lock=True)
+
+
+def vintage_at(connection: Connection, head: Head, as_of: int | None) -> tuple[int, int]:
+    """The revision that was current at a moment, and since when."""
+    if as_of is None:
+        return head.revision, head.updated_at
+    own = select(vintages.c.revision, vintages.c.known_at).where(vintages.c.series_id == head.id)
+    latest = own.where(vintages.c.known_at <= as_of).order_by(vintages.c.revision.desc())
+    if row := connection.execute(latest.limit(1)).first():
+        return row.revision, row.known_at
+    first = connection.execute(own.order_by(vintages.c.revision).limit(1)).first()
+    since = f" Its first vintage is from {format_moment(first.known_at)}." if first else ""
+    detail = f"Series {quoted(head.name)} was not known yet at {format_moment(as_of)}.{since}"
+    raise Refusal(404, "no_vintage", detail)
+
+
+def _base(series_id: int, revision: int) -> Any:
+    own = vintages.alias()
+    return select(own.c.base).where(own.c.series_id == series_id, own.c.revision == revision)
+
+
+def read(connection: Connection, series_id: int, revision: int) -> Series:
+    since = _base(series_id, revision).scalar_subquery()
+    rows = connection.execute(
+        select(vintages.c.layout, vintages.c.positions, vintages.c.numbers)
+        .where(vintages.c.series_id == series_id, vintages.c.revision.between(since, revision))
+        .order_by(vintages.c.revision)
+    ).all()
+    if not rows:
+        raise Refusal(404, "series_not_found", "The series has just been deleted.")
+    return decode(rows)
+
+
+def add_vintage(
+    connection: Connection, head: Head, series: Series, patch: Patch | None, known_at: int
+) -> Head:
+    """Store `series`, which is the head's after `patch`, or else a whole new one."""
+    revision = base = head.revision + 1
+    if patch is not None:
+        current = connection.execute(_base(head.id, head.revision)).scalar_one()
+        # A whole copy now and then keeps reads quick, at under a kilobyte a patch.
+        if revision - current <= max(32, len(series) // 100):
+            base = current
+    connection.execute(
+        vintages.insert().values(
+            series_id=head.id,
+            revision=revision,
+            known_at=known_at,
+            base=base,
+            n_written=len(series) if patch is None else len(patch.positions),
+            **(encode_whole(series) if patch is None or base == revision else encode_patch(patch)),
+        )
+    )
+    head = head._replace(revision=revision, updated_at=known_at, summary=summarise(series))
+    changes = {"revision": revision, "updated_at": known_at, "summary": head.summary}
+    connection.execute(series_table.update().where(series_table.c.id == head.id).values(changes))
+    return head
+
+
+def page(connection: Connection, limit: int, offset: int) -> tuple[list[Head], int]:
+    rows = connection.execute(
+        series_table.select().order_by(series_table.c.name).limit(limit).offset(offset)
+    )
+    heads = [Head(*row) for row in rows]
+    return heads, connection.execute(select(func.count()).select_from(series_table)).scalar_one()
+
+
+def vintage_page(connection: Connection, head: Head, limit: int, offset: int) -> Sequence[Any]:
+    return connection.execute(
+        select(vintages.c.revision, vintages.c.known_at, vintages.c.n_written)
+        .where(vintages.c.series_id == head.id)
+        .order_by(vintages.c.revision)
+        .limit(limit)
+        .offset(offset)
+    ).all()
+
+
+def delete(connection: Connection, head: Head) -> None:
+    connection.execute(series_table.delete().where(series_table.c.id == head.id))

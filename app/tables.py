@@ -1,0 +1,77 @@
+"""The database schema. A change here needs a migration. Times are microseconds of UTC."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+)
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_name)s",
+    }
+)
+
+series = Table(
+    "series",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", String(200), nullable=False, unique=True),
+    Column("revision", Integer, nullable=False),
+    Column("updated_at", BigInteger, nullable=False),
+    # What a listing shows, so that it need not read the values.
+    Column("summary", JSON, nullable=False),
+    # Never reuse an id: a fit under way may still hold that of a deleted series.
+    sqlite_autoincrement=True,
+)
+
+vintages = Table(
+    "vintages",
+    metadata,
+    Column("series_id", ForeignKey("series.id", ondelete="CASCADE"), primary_key=True),
+    Column("revision", Integer, primary_key=True),
+    Column("known_at", BigInteger, nullable=False),
+    # The revision of the whole copy that this one builds on: its own, if it is one.
+    Column("base", Integer, nullable=False),
+    Column("n_written", Integer, nullable=False),
+    # A whole copy has a layout; a patch has positions.
+    Column("layout", JSON(none_as_null=True)),
+    Column("positions", LargeBinary),
+    Column("numbers", LargeBinary, nullable=False),
+)
+
+models = Table(
+    "models",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("version", Integer, nullable=False),
+    Column("created_at", BigInteger, nullable=False, index=True),
+)
+
+model_series = Table(
+    "model_series",
+    metadata,
+    Column("model_id", ForeignKey("models.id", ondelete="CASCADE"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("series_id", ForeignKey("series.id"), nullable=False, index=True),
+)
+
+model_versions = Table(
+    "model_versions",
+    metadata,
+    Column("model_id", ForeignKey("models.id", ondelete="CASCADE"), primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("fitted_at", BigInteger, nullable=False),
+    # Of each of the model's series, when it was fitted.
+    Column("revisions", JSON, nullable=False),
+    Column("document", JSON, nullable=False),
+)

@@ -1,0 +1,1 @@
+"""Reproducible comparisons with other forecasting tools. `make bench` runs them all."""

@@ -1,0 +1,77 @@
+"""The other tools, each behind one small function."""
+
+import json
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Order = tuple[int, int, int]
+HORIZON = 18
+PERIOD = 12
+
+
+def run_r(script: str, task: dict[str, Any]) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        request, reply = Path(folder, "task.json"), Path(folder, "result.json")
+        request.write_text(json.dumps(task))
+        subprocess.run(["Rscript", Path(__file__).with_name(script), request, reply], check=True)
+        return json.loads(reply.read_text())
+
+
+def r_arima(
+    series: list[np.ndarray],
+    order: Order,
+    seasonal: Order,
+    method: str = "CSS-ML",
+    mean: bool = True,
+) -> dict[str, Any]:
+    """CPU `seconds` as R measures them, and `fits`, with None where R fails."""
+    task = {"order": order, "seasonal_order": seasonal, "period": PERIOD, "horizon": HORIZON}
+    task |= {"method": method, "mean": mean, "series": [values.tolist() for values in series]}
+    return run_r("arima.R", task)
+
+
+def statsmodels_arima(values: np.ndarray, order: Order, seasonal: Order) -> float:
+    """The maximised exact log-likelihood of the differenced series, or NaN on failure."""
+    from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = SARIMAX(
+            values,
+            exog=None if order[1] + seasonal[1] else np.ones(len(values)),
+            order=order,
+            seasonal_order=(*seasonal, PERIOD),
+            simple_differencing=True,
+        )
+        try:
+            return float(model.fit(disp=False, cov_type="none").llf)
+        except np.linalg.LinAlgError:
+            return float("nan")
+
+
+def statsforecast_arima(values: np.ndarray, order: Order, seasonal: Order) -> None:
+    from statsforecast.models import ARIMA
+
+    model = ARIMA(order=order, seasonal_order=seasonal, season_length=PERIOD)
+    model.forecast(values, HORIZON, level=[80, 95])
+
+
+def statsforecast_auto_arima(values: np.ndarray, period: int, horizon: int) -> np.ndarray:
+    from statsforecast.models import AutoARIMA
+
+    return AutoARIMA(season_length=period).forecast(values, horizon, level=[80, 95])["mean"]
+
+
+def rustima_arima(values: np.ndarray, order: Order, seasonal: Order) -> None:
+    """With the two options that make it fastest."""
+    import rustima
+
+    options = {"concentrate_scale": True, "simple_differencing": True}
+    fit = rustima.sarimax_fit(values, order, (*seasonal, PERIOD), **options)
+    parameters = np.array(fit["params"])
+    rustima.sarimax_forecast(values, order, (*seasonal, PERIOD), parameters, HORIZON, **options)

@@ -1,0 +1,1 @@
+"""Statecast's numerical methods. `core.families.fit` is the way in."""

@@ -1,0 +1,127 @@
+"""Whether a model's standardised one-step errors look like the white noise that it assumes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, fdtr, fdtrc
+
+from core.analysis.correlation import autocovariances, partial_autocorrelations
+from core.arrays import Bools, Floats
+from core.errors import InputError
+
+SIGNIFICANCE = 0.05
+FEWEST_RESIDUALS = 8
+MAX_LAGS = 1000
+NORMAL_95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Check:
+    test: str
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    passed: bool
+    message: str
+
+
+@dataclass(frozen=True)
+class Correlation:
+    lag: int
+    acf: float
+    pacf: float
+    # White noise stays within plus or minus this 95% of the time.
+    bound: float
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    n_residuals: int
+    lags: int
+    tests: list[Check]
+    correlogram: list[Correlation]
+
+
+def diagnose(scores: Floats, period: float, fitted: int, lags: int | None = None) -> Diagnostics:
+    """`scores` has NaN for gaps. The correlation test loses `fitted` degrees of freedom."""
+    known = scores[~np.isnan(scores)]
+    n = len(known)
+    if n < max(FEWEST_RESIDUALS, fitted + 3) or np.ptp(known) <= 1e-9 * np.abs(known).max():
+        raise InputError(
+            "too_few_observations",
+            f"Diagnostics need at least {max(FEWEST_RESIDUALS, fitted + 3)} residuals that vary. "
+            f"The model has {n}, or fits exactly.",
+        )
+    if lags is None:
+        usual = 2 * round(period) if period >= 2 else 10
+        lags = min(max(min(usual, n // 5, MAX_LAGS), fitted + 3), n - 1)
+    elif not fitted < lags < n:
+        raise InputError("invalid_lags", f"`lags` must be from {fitted + 1} to {n - 1}.")
+
+    size = np.abs(known).max()
+    covariances = autocovariances(scores / size, lags)
+    correlations = covariances / covariances[0]
+    partials = partial_autocorrelations(correlations)
+    correlogram = [
+        Correlation(lag, float(correlations[lag]), float(partials[lag - 1]), NORMAL_95 / n**0.5)
+        for lag in range(1, lags + 1)
+    ]
+    tests = [
+        _ljung_box(~np.isnan(scores), correlations, fitted),
+        _normality(known / size),
+        _heteroscedasticity(known / size),
+    ]
+    return Diagnostics(n, lags, tests, correlogram)
+
+
+def check(test: str, statistic: float, freedom: int, p: float, good: str, bad: str) -> Check:
+    passed = bool(p >= SIGNIFICANCE)
+    return Check(test, float(statistic), freedom, float(p), passed, good if passed else bad)
+
+
+def _ljung_box(known: Bools, correlations: Floats, fitted: int) -> Check:
+    """Each lag is weighted by the pairs that were observed, which is n - lag with no gaps."""
+    n, lags = int(known.sum()), len(correlations) - 1
+    pairs = np.array([np.count_nonzero(known[lag:] & known[:-lag]) for lag in range(1, lags + 1)])
+    statistic = n * (n + 2) * (correlations[1:] ** 2 / np.maximum(pairs, 1)).sum()
+    freedom = max(int(np.count_nonzero(pairs)) - fitted, 1)
+    return check(
+        "ljung_box",
+        statistic,
+        freedom,
+        chdtrc(freedom, statistic),
+        "The errors show no pattern over time.",
+        "The errors follow a pattern that the model misses. Another model may forecast better.",
+    )
+
+
+def _normality(scores: Floats) -> Check:
+    """Jarque and Bera's test of skewness and kurtosis."""
+    standard = (scores - scores.mean()) / scores.std()
+    statistic = len(scores) * (np.mean(standard**3) ** 2 / 6 + (np.mean(standard**4) - 3) ** 2 / 24)
+    return check(
+        "normality",
+        statistic,
+        2,
+        math.exp(-statistic / 2),
+        "The errors are close to normal, as the intervals assume.",
+        "The errors are skewed or have outliers, so the intervals are only approximate.",
+    )
+
+
+def _heteroscedasticity(scores: Floats) -> Check:
+    """The squared errors of the last third against those of the first."""
+    third = round(len(scores) / 3)
+    first, last = (float(part @ part) + 1e-100 for part in (scores[:third], scores[-third:]))
+    ratio = last / first
+    change, width = ("grown", "narrow") if ratio > 1 else ("shrunk", "wide")
+    return check(
+        "heteroscedasticity",
+        ratio,
+        third,
+        2 * min(fdtr(third, third, ratio), fdtrc(third, third, ratio)),
+        "The errors keep about the same size over time.",
+        f"The errors have {change} over time, so the intervals may be too {width}. A transform "
+        "may help.",
+    )

@@ -1,0 +1,165 @@
+"""Fitting a given ARIMA spec by exact maximum likelihood."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arima.kernels import HELD, MA, SEASONAL_MA
+from core.arima.problem import Problem, pose
+from core.arima.spec import ArimaSpec
+from core.arima.structure import Structure, structure_of
+from core.arrays import Floats
+from core.errors import InputError, Notice
+from core.model.estimate import EXACT_FIT, NO_STANDARD_ERRORS, NOT_CONVERGED, Estimate, tabulate
+from core.model.regression import check_names, dropped_notice, effect
+from core.model.seasons import require_season, too_short, whole_period
+from core.numerics.curvature import delta_covariance, stencil
+from core.numerics.least_squares import regress_last
+from core.numerics.polynomials import roots_beyond
+from core.series.series import Series
+
+CURVATURE_STEP = 2e-4
+
+NOT_INVERTIBLE = Notice(
+    "not_invertible",
+    "The moving average has a root inside the unit circle. The forecasts are still exact for it.",
+)
+
+
+class _Solution(NamedTuple):
+    # The ARMA coefficients, those of the regressors that were estimated, and the variance.
+    values: Floats
+    covariance: Floats | None
+    log_likelihood: float | None
+    converged: bool
+    notices: list[Notice]
+
+
+def all_regressors(
+    spec: ArimaSpec, given: Mapping[str, Floats], start: int, stop: int
+) -> dict[str, Floats]:
+    """With the mean and drift, for positions counted from the start of the fitted series."""
+    own = {
+        name: np.ones(stop - start) if name == "mean" else np.arange(start + 1.0, stop + 1)
+        for name in spec.deterministic()
+    }
+    return own | dict(given)
+
+
+def fit_arima(spec: ArimaSpec, series: Series) -> Estimate:
+    period, notices = _period(spec, series)
+    structure = structure_of(spec, period)
+    fixed = spec.fixed
+    if fixed or series.regressors:
+        check_names((*structure.names, *spec.deterministic(), "sigma2"), series.regressors, fixed)
+    regressors = all_regressors(spec, series.regressors, 0, len(series))
+    free = {name: column for name, column in regressors.items() if name not in fixed}
+    values = series.values - effect(regressors, fixed) if fixed else series.values
+
+    observed = len(values) - int(np.count_nonzero(np.isnan(values)))
+    n_own = structure.n_free + ("sigma2" not in fixed)
+    spare = max(n_own + len(free), structure.longest_free_lag + bool(structure.n_free))
+    if observed < (needed := structure.differencing.lost + spare):
+        raise too_short(structure.label, needed, observed)
+
+    problem = pose(values, free, structure)
+    if problem.dropped:
+        notices.append(dropped_notice(problem.dropped))
+    solution = _solve(problem, structure, fixed.get("sigma2", 0.0))
+
+    solved = [*structure.names, *problem.names, "sigma2"]
+    held = [name for name in regressors if name in fixed]
+    covariance = solution.covariance
+    if held and covariance is not None:
+        covariance = np.pad(covariance, (0, len(held)))
+    estimates = np.append(solution.values, np.zeros(len(held))) if held else solution.values
+    used = tuple(name for name in series.regressors if name not in problem.dropped)
+    settled = {"regressors": used, "period": period if period > 1 else spec.period}
+    return Estimate(
+        spec.model_copy(update=settled),
+        _name(structure, spec, used),
+        tabulate(solved + held, estimates, covariance, fixed),
+        solution.log_likelihood,
+        observed,
+        problem.n_effective,
+        n_own + len(problem.names),
+        solution.converged,
+        covariance,
+        notices=(*notices, *solution.notices),
+    )
+
+
+def _period(spec: ArimaSpec, series: Series) -> tuple[int, list[Notice]]:
+    if not (any(spec.seasonal_order) or spec.seasonal_ar_lags or spec.seasonal_ma_lags):
+        return 1, []
+    period, notices = whole_period(spec.period, series)
+    require_season(period, "`seasonal_order`")
+    return period, notices
+
+
+def _name(structure: Structure, spec: ArimaSpec, regressors: tuple[str, ...]) -> str:
+    extras = [*spec.deterministic(), *(["regressors"] if regressors else [])]
+    return f"{structure.label} with {' and '.join(extras)}" if extras else structure.label
+
+
+def _solve(problem: Problem, structure: Structure, variance: float) -> _Solution:
+    if problem.exact is not None and not (variance and problem.n_effective):
+        _check_start(structure)
+        values = np.concatenate([structure.held, problem.exact, [variance]])
+        return _Solution(values, None, None, True, [] if variance else [EXACT_FIT])
+
+    point, value, converged = problem.maximise(structure, variance, thorough=True)
+    if not math.isfinite(value):
+        raise _not_stationary(structure)
+    outputs = problem.sample.profile(stencil(point, CURVATURE_STEP), structure, variance)
+    values = outputs[0, 1:]
+    coefficients = values[: len(structure.terms)]
+    # The variance is carried as a ratio, whose square cannot overflow.
+    unit = float(values[-1])
+    outputs[:, -1] /= unit
+    covariance = delta_covariance(outputs, len(point), CURVATURE_STEP, float(problem.n_effective))
+    values[-1] = unit
+    if not variance:
+        covariance[-1, -1] += 2 / problem.n_effective
+    if count := len(problem.names):
+        whitened = problem.sample.run(coefficients, structure).whitened
+        root = regress_last(whitened).root[-count:, -count:]
+        covariance[-1 - count : -1, -1 - count : -1] += unit * root @ root.T
+    with np.errstate(over="ignore"):
+        covariance[-1] *= unit
+        covariance[:, -1] *= unit
+
+    notices = [] if converged else [NOT_CONVERGED]
+    if not _invertible(structure, coefficients):
+        notices.append(NOT_INVERTIBLE)
+    curved = math.isfinite(covariance.sum())
+    if not curved:
+        notices.append(NO_STANDARD_ERRORS)
+    log_likelihood = problem.log_likelihood(float(outputs[0, 0]))
+    return _Solution(values, covariance if curved else None, log_likelihood, converged, notices)
+
+
+def _invertible(structure: Structure, coefficients: Floats) -> bool:
+    if structure.searched_freely:
+        return True
+    factors = (
+        structure.factor(which, coefficients, in_seasons=True) for which in (MA, SEASONAL_MA)
+    )
+    return all(roots_beyond(factor, 0.999) for factor in factors)
+
+
+def _check_start(structure: Structure) -> None:
+    if (structure.terms[:, 2] == HELD).any():
+        ar, _ = structure.polynomials(structure.held)
+        if not roots_beyond(ar, 1.0):
+            raise _not_stationary(structure)
+
+
+def _not_stationary(structure: Structure) -> InputError:
+    return InputError(
+        "not_stationary",
+        f"The fixed coefficients leave {structure.label} without a finite likelihood: its "
+        "autoregression must be stationary. Change them, or difference the series instead.",
+    )

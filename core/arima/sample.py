@@ -1,0 +1,85 @@
+"""The two routes to the same exact likelihood, and the choice between them.
+
+Differencing with an indicator for each gap costs little with few gaps, whatever the period. The
+general filter costs the square of the state's size, whatever the gaps.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from core.arima.differenced import DifferencedSample
+from core.arima.state_form import StateSample
+from core.arima.structure import Differencing, Structure
+from core.arrays import Floats
+from core.errors import InputError
+from core.limits import MAX_CELLS, MAX_OPERATIONS
+from core.numerics.optimiser import Minimum
+from core.statespace.filter import Moments
+
+
+class Pass(Protocol):
+    """A sample filtered with given coefficients and unit variance."""
+
+    @property
+    def whitened(self) -> Floats:
+        """Standardised innovations: of the route's own unknowns, the regressors, and the data."""
+
+    def one_step_errors(self) -> Moments: ...
+
+    def forecast(self, horizon: int) -> Moments: ...
+
+
+class Sample(Protocol):
+    def white(self) -> Floats:
+        """`Pass.whitened` for a model with no ARMA part."""
+
+    def profile(self, points: Floats, structure: Structure, variance: float) -> Floats:
+        """See `kernels.profile`."""
+
+    def search(self, starts: Floats, structure: Structure, variance: float) -> Minimum: ...
+
+    def run(self, coefficients: Floats, structure: Structure) -> Pass: ...
+
+
+def costs(length: int, gaps: int, regressors: int, width: int, lost: int) -> tuple[float, float]:
+    """Multiply-adds for one likelihood, by differencing and by the general filter."""
+    columns, states = gaps + regressors + 1, width + 1 + lost
+    differenced = length * columns * (width + columns / 2) + columns**3 / 6
+    if length * columns > MAX_CELLS:
+        differenced = np.inf
+    general = length * (3 * states * (states + regressors) + (lost + regressors) ** 2 + 300) + 2e5
+    return differenced, general
+
+
+def make_sample(rows: Floats, differencing: Differencing, width: int) -> Sample:
+    """`rows` holds each regressor and then the data, whose first and last values are observed."""
+    missing = np.isnan(rows[-1])
+    gaps = int(np.count_nonzero(missing))
+    differenced, general = costs(len(missing), gaps, len(rows) - 1, width, differencing.lost)
+    if min(differenced, general) > MAX_OPERATIONS:
+        raise InputError(
+            "model_too_large",
+            f"A model reaching back {width + differencing.lost} steps, on {len(missing)} points "
+            f"with {gaps} gaps and {len(rows) - 1} regressors, is more work than the limit allows. "
+            "Use a shorter series or period, or fewer gaps.",
+        )
+    if gaps and general < differenced:
+        return StateSample(rows, differencing)
+    return DifferencedSample(rows, differencing, missing if gaps else None)
+
+
+def observed_stretch(values: Floats) -> slice:
+    """Without the gaps at either end, which add nothing to the likelihood."""
+    if values[0] == values[0] and values[-1] == values[-1]:
+        return slice(0, len(values))
+    observed = np.flatnonzero(~np.isnan(values))
+    return slice(int(observed[0]), int(observed[-1]) + 1)
+
+
+def undetermined(label: str) -> InputError:
+    return InputError(
+        "unidentified_model",
+        f"The gaps leave part of {label} unknown: some step of the season has too few "
+        "observations. Use a model without seasonal differencing, or `auto`.",
+    )

@@ -1,0 +1,150 @@
+"""A fitted model: the one object that routes, backtests and storage deal with."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.errors import InputError, Notice
+from core.model.estimate import Estimate
+from core.model.family import Conditioned
+from core.model.forecast import (
+    DEFAULT_LEVELS,
+    Forecast,
+    check_horizon,
+    checked_levels,
+    finish,
+    in_units,
+)
+from core.model.predictive import Predictive
+from core.model.preparation import future_columns, gap_notices, prepare
+from core.model.spec import Spec
+from core.model.staleness import staleness
+from core.series.clock import clock_slots, to_slots
+from core.series.grid import Grid
+from core.series.series import Series
+
+
+class Residuals(NamedTuple):
+    """One entry for each point of the series; NaN where there is no prediction."""
+
+    # The prediction from the points before, in the series' units.
+    fitted: Floats
+    # The errors on the scale that the model works in, and the same over their standard deviation.
+    errors: Floats
+    standardized: Floats
+
+
+class Span(NamedTuple):
+    """The stretch of a series that a model was fitted to."""
+
+    grid: Grid
+    length: int
+    periods: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """An estimate together with the series as it now stands."""
+
+    # The spec as it was asked for; `estimate.spec` is what that came to.
+    requested: Spec
+    estimate: Estimate
+    span: Span
+    series: Series
+    # The series as the family sees it.
+    prepared: Series
+    condition: Callable[[Estimate, Series, int], Conditioned]
+    # Whether the series may differ from the one that was fitted.
+    advanced: bool = False
+
+    @property
+    def spec(self) -> Spec:
+        return self.estimate.spec
+
+    def advance(self, series: Series) -> "FittedModel":
+        """The same parameters on the series after additions or revisions."""
+        if series.grid.steps_from(self.span.grid) is None:
+            raise InputError(
+                "incompatible_series",
+                "The series is no longer on the time grid that the model was fitted to. Refit it.",
+            )
+        series = replace(series, periods=self.span.periods)
+        return replace(self, series=series, prepared=prepare(self.spec, series), advanced=True)
+
+    @cached_property
+    def conditioned(self) -> Conditioned:
+        start = self.series.grid.steps_from(self.span.grid) or 0
+        if start and self.prepared.grid.unit != self.series.grid.unit:
+            local = self.span.grid.local_times(np.array([0, start]))
+            start = int(local[1] - local[0]) // self.span.grid.step
+        return self.condition(self.estimate, self.prepared, start)
+
+    def slots(self, start: int, stop: int) -> Ints | None:
+        """Where positions of the series fall in the prepared one, unless they are the same."""
+        return clock_slots(self.series.grid, self.series.periods, start, stop)
+
+    def on_grid(self, prepared: Floats) -> Floats:
+        """Rows for each point of the prepared series, as rows for each point of the series."""
+        slots = self.slots(0, len(self.series))
+        return prepared if slots is None else prepared[slots]
+
+    def future(
+        self, horizon: int, given: Mapping[str, Sequence[float]] | None
+    ) -> tuple[int, dict[str, Floats], Ints | slice]:
+        """The family's horizon and regressors, and which of its steps each forecast time is."""
+        check_horizon(horizon)
+        length = len(self.series)
+        self.series.grid.check_reach(length + horizon)
+        names = self.spec.regressors or ()
+        columns = future_columns(names, self.series, given or {}, horizon) if names or given else {}
+        slots = self.slots(length, length + horizon)
+        if slots is None:
+            return horizon, columns, slice(None)
+        steps = np.maximum(slots - len(self.prepared), 0)
+        # A regressor at an hour that does not exist affects no other step.
+        columns = {name: np.nan_to_num(to_slots(x, steps)) for name, x in columns.items()}
+        return int(steps.max()) + 1, columns, steps
+
+    def forecast(
+        self,
+        horizon: int,
+        levels: Sequence[float] = DEFAULT_LEVELS,
+        future_regressors: Mapping[str, Sequence[float]] | None = None,
+    ) -> Forecast:
+        levels = checked_levels(levels)
+        reach, columns, steps = self.future(horizon, future_regressors)
+        with np.errstate(over="ignore", invalid="ignore"):  # `finish` refuses what overflows
+            predictive: Predictive = self.conditioned.forecast(reach, columns)
+            table = in_units(self.spec, predictive, levels)[:, steps]
+        return finish(self.spec, self.series, levels, table)
+
+    def residuals(self) -> Residuals:
+        errors, variances = self.conditioned.one_step_errors()
+        predictions = self.on_grid(self.prepared.values - errors)
+        transform = self.spec.resolved_transform()
+        with np.errstate(all="ignore"):
+            values = transform.forward(self.series.values) if transform else self.series.values
+            fitted = transform.inverse(predictions) if transform else predictions
+            deviations = np.sqrt(np.where(variances > 0, variances, np.nan))
+        errors = values - predictions
+        return Residuals(fitted, errors, errors / self.on_grid(deviations))
+
+    @cached_property
+    def notices(self) -> tuple[Notice, ...]:
+        """What a reader of any forecast from this model should know."""
+        return (*self.estimate.notices, *gap_notices(self.series), *self._outdated())
+
+    def _outdated(self) -> list[Notice]:
+        if not self.advanced:
+            return []
+        start = self.series.grid.steps_from(self.span.grid) or 0
+        first_new = max(self.span.length - start, 0)
+        _, errors, scores = self.residuals()
+        return staleness(errors, scores, first_new, float(np.nanmax(np.abs(self.prepared.values))))
+
+    def summary(self) -> dict[str, Any]:
+        return self.estimate.summary()

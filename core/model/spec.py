@@ -1,0 +1,49 @@
+"""The fields that every model spec has."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from core.limits import MAX_REGRESSORS
+from core.schema import Flag, Name, Number, Record
+from core.series.transforms import BY_NAME, Transform, TransformName
+
+
+def _form(transform: Any) -> str:
+    return "<name>" if isinstance(transform, str) else "<object>"
+
+
+TransformField = Annotated[
+    Annotated[TransformName, Tag("<name>")]
+    | Annotated[Annotated[Transform, Field(discriminator="type")], Tag("<object>")],
+    Discriminator(_form),
+]
+
+
+class Spec(Record):
+    type: str
+    transform: TransformField | None = None
+    """`log`, `box_cox` or `logit`; or an object, to give `lambda`, or `lower` and `upper`."""
+    bias_adjust: Flag = False
+    """After a transform, make `point` the mean and not the median."""
+    floor: Number | None = None
+    """No point or bound is below this."""
+    ceiling: Number | None = None
+    """No point or bound is above this."""
+    non_negative: Flag = False
+    """Keep points and bounds at 0 or above, as long as the series has never been negative."""
+    regressors: Annotated[tuple[Name, ...], Field(max_length=MAX_REGRESSORS)] | None = None
+    """Which of the series' regressors to use. By default, all."""
+
+    @model_validator(mode="after")
+    def _bounds_in_order(self) -> Self:
+        if self.floor is not None and self.ceiling is not None and self.floor > self.ceiling:
+            raise ValueError("`floor` must not be above `ceiling`")
+        return self
+
+    def resolved_transform(self) -> Transform | None:
+        return BY_NAME[self.transform] if isinstance(self.transform, str) else self.transform
+
+    def shared_fields(self) -> dict[str, Any]:
+        """What an automatic spec hands on to the one that it chooses."""
+        return {name: getattr(self, name) for name in Spec.model_fields if name != "type"}

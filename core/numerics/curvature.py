@@ -1,0 +1,68 @@
+"""The covariance of estimates, from the curvature of a likelihood at its maximum."""
+
+import math
+
+import numpy as np
+
+from core.arrays import Floats
+from core.numerics.jit import kernel
+
+
+@kernel
+def stencil(point: Floats, step: float) -> Floats:
+    """The point, then a step up and down along each axis, then along each pair of axes."""
+    size = len(point)
+    points = np.empty((1 + size * (size + 1), size))
+    for row in range(len(points)):
+        for i in range(size):
+            points[row, i] = point[i]
+    row = 1
+    for distance in range(size):
+        for i in range(size - distance):
+            for sign in (1.0, -1.0):
+                points[row, i] += sign * step
+                if distance:
+                    points[row, i + distance] += sign * step
+                row += 1
+    return points
+
+
+@kernel
+def delta_covariance(outputs: Floats, size: int, step: float, weight: float) -> Floats:
+    """J H^-1 J' from a row of `outputs` for each point of the stencil.
+
+    `weight` times the first output is minus the log-likelihood, with Hessian H; the other outputs
+    have Jacobian J. The result is NaN unless H is positive definite.
+    """
+    factor = np.zeros((size, size))
+    row = 1
+    for distance in range(size):
+        for i in range(size - distance):
+            j = i + distance
+            bend = (outputs[row, 0] + outputs[row + 1, 0] - 2 * outputs[0, 0]) * weight / step**2
+            factor[j, i] = (bend - factor[i, i] - factor[j, j]) / 2 if distance else bend
+            row += 2
+
+    count = outputs.shape[1] - 1
+    solved = np.zeros((count, size))
+    for i in range(size):
+        for j in range(i + 1):
+            total = factor[i, j]
+            for k in range(j):
+                total -= factor[i, k] * factor[j, k]
+            if j < i:
+                factor[i, j] = total / factor[j, j]
+            else:
+                factor[i, i] = math.sqrt(total) if total > 0 else math.nan
+        for a in range(count):
+            total = (outputs[1 + 2 * i, a + 1] - outputs[2 + 2 * i, a + 1]) / (2 * step)
+            for k in range(i):
+                total -= factor[i, k] * solved[a, k]
+            solved[a, i] = total / factor[i, i]
+
+    covariance = np.zeros((count, count))
+    for a in range(count):
+        for b in range(count):
+            for i in range(size):
+                covariance[a, b] += solved[a, i] * solved[b, i]
+    return covariance

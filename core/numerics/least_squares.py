@@ -1,0 +1,118 @@
+"""Least squares: at once, and one row at a time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.numerics.jit import kernel
+
+# A column with less than this share of its length left, after the earlier ones, adds nothing.
+COLLINEAR = 1e-8
+# The same for one row: a smaller remainder is rounding, and determines nothing.
+UNSEEN = 1e-10
+
+
+def triangular_factor(matrix: Floats) -> Floats:
+    """The R of a QR decomposition."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def independent_columns(matrix: Floats, lengths: Floats | None = None) -> list[int]:
+    """The columns that are no combination of earlier ones.
+
+    `lengths` are what each remainder is measured against: by default the columns' own.
+    """
+    if lengths is None:
+        lengths = np.linalg.norm(matrix, axis=0)
+    reduced = triangular_factor(matrix)
+    basis = np.empty((len(reduced), 0))
+    kept = []
+    for index, column in enumerate(reduced.T):
+        for _ in range(2):  # the second pass removes the first one's rounding
+            column = column - basis @ (basis.T @ column)
+        remainder = np.linalg.norm(column)
+        if remainder > COLLINEAR * lengths[index]:
+            basis = np.column_stack([basis, column / remainder])
+            kept.append(index)
+    return kept
+
+
+class Regression(NamedTuple):
+    coefficients: Floats
+    residual_squares: float
+    # U with U U' = (X'X)^-1; it is upper triangular.
+    root: Floats
+
+
+def regress_last(matrix: Floats) -> Regression:
+    """Regress the last column on the others, which must be independent."""
+    size = matrix.shape[1] - 1
+    if size == 0:
+        return Regression(np.empty(0), float(matrix[:, 0] @ matrix[:, 0]), np.empty((0, 0)))
+    triangle = triangular_factor(matrix)
+    root = np.asarray(np.linalg.inv(triangle[:size, :size]), np.float64)
+    leftover = triangle[size:, size]
+    return Regression(root @ triangle[:size, size], float(leftover @ leftover), root)
+
+
+@kernel
+def recursive_estimates(rows: Floats, queries: Floats, asked: Ints) -> tuple[Floats, Floats]:
+    """Regress the last column of `rows` on the others, adding one row at a time by rotations.
+
+    `queries[i]` are put to the first `asked[i]` rows. A query (x, y) is answered with y - x'b and
+    x'(X'X)^-1 x, or with NaN while those rows leave x'b undetermined. A row of NaN is skipped.
+    """
+    size = rows.shape[1] - 1
+    triangle = np.zeros((size, size + 1))
+    peaks = np.zeros(size)
+    row = np.zeros(size + 1)
+    errors = np.zeros((len(queries), queries.shape[1]))
+    spreads = np.zeros((len(queries), queries.shape[1]))
+    for i in range(len(queries)):
+        for t in range(asked[i - 1] if i else 0, asked[i]):
+            if math.isnan(rows[t, size]):
+                continue
+            for j in range(size + 1):
+                row[j] = rows[t, j]
+            for j in range(size):
+                peaks[j] = max(peaks[j], abs(rows[t, j]))
+                if abs(row[j]) > (1e-130 if triangle[j, j] > 0 else UNSEEN * peaks[j] + 1e-130):
+                    length = math.sqrt(triangle[j, j] ** 2 + row[j] ** 2)
+                    cosine, sine = triangle[j, j] / length, row[j] / length
+                    pivot_row, rest = triangle[j, j:], row[j:]
+                    for k in range(len(rest)):
+                        above = pivot_row[k]
+                        pivot_row[k] = cosine * above + sine * rest[k]
+                        rest[k] = cosine * rest[k] - sine * above
+
+        for query in range(queries.shape[1]):
+            spread = 0.0
+            for j in range(size + 1):
+                row[j] = queries[i, query, j]
+            for j in range(size):
+                if triangle[j, j] > 0:
+                    weight = row[j] / triangle[j, j]
+                    spread += weight * weight
+                    pivot_row, rest = triangle[j, j:], row[j:]
+                    for k in range(len(rest)):
+                        rest[k] -= weight * pivot_row[k]
+                elif abs(row[j]) > UNSEEN * max(peaks[j], abs(queries[i, query, j])) + 1e-130:
+                    spread = math.nan
+            errors[i, query] = math.nan if math.isnan(spread) else row[size]
+            spreads[i, query] = spread
+    return errors, spreads
+
+
+def recursive_residuals(innovations: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """One-step errors, and their variances, when unknown coefficients are learnt along the way.
+
+    `innovations` has a column for each coefficient and the data's last.
+    """
+    if innovations.shape[1] == 1:
+        return innovations[:, 0], variances
+    deviations = np.sqrt(variances)
+    rows = np.ascontiguousarray(innovations / deviations[:, None])
+    errors, spreads = recursive_estimates(rows, rows[:, None, :], np.arange(len(rows)))
+    return errors[:, 0] * deviations, variances * (1 + spreads[:, 0])

@@ -1,0 +1,67 @@
+"""The series type."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from core.arrays import Floats
+from core.errors import InputError, listing
+from core.limits import MAX_CELLS, MAX_MAGNITUDE
+from core.series.grid import Grid
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Series:
+    """Values at consecutive positions of a grid. NaN is a gap."""
+
+    values: Floats
+    grid: Grid = field(default_factory=Grid)
+    # Lengths of the seasonal cycles in steps, shortest first; (1,) for none.
+    periods: tuple[float, ...] = (1,)
+    regressors: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def columns(self) -> Floats:
+        """The values and then each regressor, one a row."""
+        return np.array([self.values, *self.regressors.values()])
+
+    def with_columns(self, grid: Grid, columns: Floats) -> "Series":
+        regressors = dict(zip(self.regressors, columns[1:], strict=True))
+        return Series(columns[0], grid, self.periods, regressors)
+
+    def checked(self) -> "Series":
+        """This series, unless it holds something that no model could use."""
+        self.grid.check_reach(len(self))
+        for name, column in (("values", self.values), *self.regressors.items()):
+            if np.fmax.reduce(np.abs(column), initial=0) > MAX_MAGNITUDE:
+                time = self.grid.label(int((np.abs(column) > MAX_MAGNITUDE).argmax()))
+                raise InputError(
+                    "value_out_of_range",
+                    f"'{name}' at {time} is beyond {MAX_MAGNITUDE:g}. Use a larger unit.",
+                )
+        self.require_regressors(self.regressors)
+        return self
+
+    def require_regressors(self, names: Iterable[str]) -> None:
+        for name in names:
+            unknown = np.flatnonzero(np.isnan(self.regressors[name]) & ~np.isnan(self.values))
+            if len(unknown):
+                raise InputError(
+                    "missing_regressor_value",
+                    f"Regressor '{name}' is missing where the series has a value, at "
+                    f"{listing(self.grid.labels_at(unknown))}. Fill it in, or make those values "
+                    "null too.",
+                )
+
+
+def blank_columns(regressors: int, length: int) -> Floats:
+    if (regressors + 1) * length > MAX_CELLS:
+        raise InputError(
+            "too_many_points",
+            f"{length} points with {regressors} regressors are more than the limit of "
+            f"{MAX_CELLS} numbers in a series.",
+        )
+    return np.full((regressors + 1, length), np.nan)

@@ -1,0 +1,114 @@
+"""Timestamps as callers write them, read into numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from core.arrays import Ints
+from core.errors import InputError, listing, quoted
+from core.series.grid import Label
+from core.series.zones import DAY, to_instants, to_local
+
+_EPOCH = datetime(1970, 1, 1)
+_MICROSECOND = timedelta(microseconds=1)
+_PERIOD = re.compile(r"(\d{4})(?:[- ]?[Qq]([1-4])|(?:-|-?[Mm])(0?[1-9]|1[0-2]))?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Timestamps:
+    """Times in the order given."""
+
+    labels: Sequence[Label]
+    # Microseconds on the clock that each was written in.
+    written: Ints
+    # That clock's lead on UTC, if they state it.
+    offsets: Ints | None
+
+    def local(self, timezone: str | None) -> Ints:
+        if timezone is None or self.offsets is None:
+            return self.written
+        return to_local(self.written - self.offsets, timezone)
+
+    def days(self, timezone: str | None) -> Ints:
+        return self.local(timezone) // DAY
+
+    def instants(self, timezone: str | None, *, whole_series: bool) -> Ints:
+        """Of a local time that the clock shows twice, the first mention is the first showing.
+
+        A single mention is only taken that way in a whole series; in an addition to one it
+        could overwrite the other hour.
+        """
+        if self.offsets is not None:
+            return self.written - self.offsets
+        if timezone is None:
+            return self.written
+        first = to_instants(self.written, timezone)
+        skipped = np.flatnonzero(to_local(first, timezone) != self.written)
+        if len(skipped):
+            raise InputError(
+                "nonexistent_time",
+                f"The clocks in {timezone} skip {self.named(skipped)}. Check `timezone`, or give "
+                "each timestamp its offset.",
+            )
+        second = to_instants(self.written, timezone, later=True)
+        twice = np.flatnonzero(second != first)
+        _, earliest, mentions = np.unique(first[twice], return_index=True, return_counts=True)
+        if not whole_series and (mentions == 1).any():
+            raise InputError(
+                "ambiguous_time",
+                f"The clocks in {timezone} show {self.named(twice[earliest[mentions == 1]])} "
+                "twice. Give each timestamp its offset.",
+            )
+        again = np.delete(twice, earliest)
+        newest_first = self.written[0] > self.written[-1]
+        later = twice[earliest[mentions > 1]] if newest_first else again
+        first[later] = second[later]
+        return first
+
+    def named(self, indices: Ints) -> str:
+        return listing([self.labels[index] for index in indices])
+
+
+def parse_timestamps(labels: Sequence[Label], field: str = "timestamps") -> Timestamps:
+    """Read ISO 8601 dates and times, and period labels such as 2016, 2019Q2 or 2020-03."""
+    written, offsets = [], []
+    for index, label in enumerate(labels):
+        moment = _parse(label)
+        if moment is None:
+            where = field if field == "start" else f"{field}[{index}]"
+            raise InputError(
+                "invalid_timestamp",
+                f"{where} is {quoted(label)}, which is not a time. Write a string such as "
+                "'2024-01-31', '2024-01-31T09:00:00+01:00', '2024-01', '2024Q1' or '2024'.",
+            )
+        if (offset := moment.utcoffset()) is not None:
+            offsets.append(offset // _MICROSECOND)
+            moment = moment.replace(tzinfo=None)
+        if len(offsets) not in (0, index + 1):
+            raise InputError(
+                "mixed_offsets",
+                f"Of {quoted(labels[0])} and {field}[{index}], {quoted(label)}, only one has an "
+                "offset from UTC. Give it on every timestamp or on none.",
+            )
+        written.append((moment - _EPOCH) // _MICROSECOND)
+    return Timestamps(labels, np.array(written, np.int64), np.array(offsets) if offsets else None)
+
+
+def _parse(label: Label) -> datetime | None:
+    if not isinstance(label, str):
+        return None
+    text = label.strip()
+    try:
+        if len(text) <= 8 and (period := _PERIOD.fullmatch(text)):
+            year, quarter, month = period.groups()
+            return datetime(int(year), 3 * int(quarter) - 2 if quarter else int(month or 1), 1)
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    # Zone arithmetic looks a day to each side.
+    return (
+        moment if datetime(1, 1, 4) < moment.replace(tzinfo=None) < datetime(9999, 12, 28) else None
+    )

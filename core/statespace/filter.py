@@ -1,0 +1,231 @@
+"""The Kalman filter, with an exact diffuse start, missing values and regressors.
+
+The start is handled by augmentation (de Jong, 1991). Each unknown starting value is one more
+column of state means, filtered beside the data, and the data's innovations are regressed on
+those columns'. No threshold has to decide when the diffuse phase ends, so the likelihood stays
+exact for states that the first observations barely tell apart, such as a trend and a yearly
+wave in daily data. Regressors are further columns of the same kind.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.errors import InputError
+from core.limits import MAX_CELLS
+from core.numerics.least_squares import (
+    Regression,
+    independent_columns,
+    recursive_estimates,
+    recursive_residuals,
+    regress_last,
+)
+from core.statespace.kernels import filter_steps
+from core.statespace.system import System
+
+LOG_2PI = math.log(2 * math.pi)
+
+
+class Moments(NamedTuple):
+    means: Floats
+    variances: Floats
+
+    def column(self, index: int) -> "Moments":
+        return Moments(self.means[:, index], self.variances[:, index])
+
+
+class Entries(NamedTuple):
+    """The transition's nonzero entries."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats  # (time, entries)
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """One pass over n steps. The columns c are the diffuse states, the regressors, the data.
+
+    A readout is a set of k linear combinations of the state, which the pass keeps track of.
+    """
+
+    system: System
+    entries: Entries
+    readout: Floats  # (1 or n, k, m)
+    innovations: Floats  # (n, p, c); zero where missing
+    variances: Floats  # (n, p); NaN where missing
+    gains: Floats  # (n, p, m)
+    readout_means: Floats  # (n, k, c)
+    readout_covariances: Floats  # (n, k, m)
+    next_means: Floats  # (m, c)
+    next_covariance: Floats  # (m, m)
+
+    @cached_property
+    def whitened(self) -> Floats:
+        """A row of standardised innovations for each observation that counts."""
+        counted = self.variances > 0
+        return self.innovations[counted] / np.sqrt(self.variances[counted])[:, None]
+
+    @cached_property
+    def regression(self) -> Regression:
+        """The diffuse starting values, then the regressors' coefficients."""
+        return regress_last(self.whitened)
+
+    @property
+    def n_diffuse(self) -> int:
+        return int(self.system.diffuse.sum())
+
+    @property
+    def n_effective(self) -> int:
+        """The observations left once the diffuse states are determined."""
+        return len(self.whitened) - self.n_diffuse
+
+    def undetermined(self) -> list[int]:
+        """The columns, of diffuse states and regressors, that the data cannot tell from others."""
+        unknowns = self.whitened[:, :-1]
+        return sorted(set(range(unknowns.shape[1])) - set(independent_columns(unknowns)))
+
+    @property
+    def log_determinant(self) -> float:
+        """With the diffuse states integrated out; the regressors are maximised over."""
+        pivots = np.abs(np.diagonal(self.regression.root)[: self.n_diffuse])
+        return float(np.log(self.variances[self.variances > 0]).sum() - 2 * np.log(pivots).sum())
+
+    @property
+    def log_likelihood(self) -> float:
+        """The diffuse log-likelihood; minus infinity if a noiseless observation is contradicted."""
+        certain = self.innovations[self.variances == 0]
+        if len(certain):
+            misses = np.abs(self._resolve(certain).means)
+            scale = np.abs(self.innovations[..., -1]).max() + np.abs(self.next_means[:, -1]).max()
+            if misses.max() > 1e-7 * scale:
+                return -math.inf
+        squares = self.regression.residual_squares
+        return -(self.n_effective * LOG_2PI + self.log_determinant + squares) / 2
+
+    def _resolve(self, columns: Floats) -> Moments:
+        """What (..., c) columns come to at the estimates, and the variance that those add."""
+        unknowns = columns[..., :-1]
+        means = columns[..., -1] - unknowns @ self.regression.coefficients
+        return Moments(means, np.square(unknowns @ self.regression.root).sum(axis=-1))
+
+    def one_step_errors(self) -> Moments:
+        """Each observation less its prediction from all before it, as (n, p) arrays.
+
+        NaN where it is missing, or is used up in determining the start.
+        """
+        variances = np.where(self.variances > 0, self.variances, np.nan).ravel()
+        rows = self.innovations.reshape(len(variances), -1) + 0 * variances[:, None]
+        errors, variances = recursive_residuals(rows, variances)
+        return Moments(
+            errors.reshape(self.variances.shape), variances.reshape(self.variances.shape)
+        )
+
+    def predicted(self) -> Moments:
+        """The readout at each step given the steps before it: (n, k), NaN until determined."""
+        return self._learnt(self.readout_means, self._predicted_variances(), after=False)
+
+    def updated(self) -> Moments:
+        """The readout at each step given that step too."""
+        moves = self.readout @ self.gains.transpose(0, 2, 1)  # (n, k, p)
+        gained = np.square(moves) @ np.nan_to_num(self.variances)[:, :, None]
+        columns = self.readout_means + moves @ self.innovations
+        return self._learnt(columns, self._predicted_variances() - gained[..., 0], after=True)
+
+    def _predicted_variances(self) -> Floats:
+        variances: Floats = (self.readout_covariances * self.readout).sum(axis=-1)
+        return variances
+
+    def _learnt(self, columns: Floats, variances: Floats, *, after: bool) -> Moments:
+        n, p, c = self.innovations.shape
+        deviations = np.sqrt(np.where(self.variances > 0, self.variances, np.nan))
+        rows = (self.innovations / deviations[..., None]).reshape(n * p, c)
+        asked = np.arange(n) * p + (p if after else 0)
+        means, spreads = recursive_estimates(rows, np.ascontiguousarray(columns), asked)
+        return Moments(means, np.maximum(variances, 0) + spreads)
+
+    def forecast(self, horizon: int, readout: Floats) -> Moments:
+        """A (1 or horizon, k, m) readout at the steps after the sample, as (horizon, k)."""
+        n, p, c = self.innovations.shape
+        ahead = _run(
+            self.system.from_step(n),
+            np.full((horizon, p, c), np.nan),
+            readout,
+            self.next_means,
+            self.next_covariance,
+        )
+        means, added = self._resolve(ahead.readout_means)
+        return Moments(means, np.maximum(ahead._predicted_variances(), 0) + added)
+
+
+def kalman_filter(
+    system: System, data: Floats, regressors: Floats | None = None, readout: Floats | None = None
+) -> Filtered:
+    """Filter (n, p) `data`, with NaN for missing, and (n, p, columns) `regressors`."""
+    diffuse = np.flatnonzero(system.diffuse)
+    parts = [np.zeros((*data.shape, len(diffuse))), data[..., None]]
+    if regressors is not None:
+        parts.insert(1, regressors)
+    columns = np.concatenate(parts, axis=2)
+    means = np.zeros((system.n_states, columns.shape[2]))
+    means[diffuse, np.arange(len(diffuse))] = -1
+    means[:, -1] = system.initial_mean
+    if readout is None:
+        readout = np.empty((1, 0, system.n_states))
+    return _run(system, columns, readout, means, starting_covariance(system))
+
+
+def starting_covariance(system: System) -> Floats:
+    """Adding variance to a diffuse state changes no result, and keeps F above zero."""
+    reach = np.square(system.design).max(axis=(0, 1))
+    disturbances = np.diagonal(system.disturbance_covariance[0])
+    weights = np.where(reach > 0, reach, 1)
+    typical = system.noise_variances[0].max() + (disturbances * weights).max() or 1.0
+    return system.initial_covariance + np.diag(system.diffuse * typical / weights)
+
+
+def _run(
+    system: System, columns: Floats, readout: Floats, means: Floats, covariance: Floats
+) -> Filtered:
+    n, p, c = columns.shape
+    k, m = readout.shape[1:]
+    if n * (p + k) * (c + m) > 2 * MAX_CELLS:
+        raise InputError(
+            "model_too_large",
+            f"{m} states over {n} steps need more working memory than the limit allows. Use a "
+            "shorter series or a smaller model.",
+        )
+    rows, targets = (np.ascontiguousarray(i) for i in np.nonzero(system.transition.any(axis=0)))
+    result = Filtered(
+        system,
+        Entries(rows, targets, np.ascontiguousarray(system.transition[:, rows, targets])),
+        readout,
+        np.zeros((n, p, c)),
+        np.empty((n, p)),
+        np.zeros((n, p, m)),
+        np.empty((n, k, c)),
+        np.empty((n, k, m)),
+        means.copy(),
+        covariance.copy(),
+    )
+    filter_steps(
+        columns,
+        np.ascontiguousarray(system.design),
+        np.ascontiguousarray(system.noise_variances),
+        *result.entries,
+        np.ascontiguousarray(system.disturbance_covariance),
+        np.ascontiguousarray(system.drive),
+        np.ascontiguousarray(readout),
+        result.next_means,
+        result.next_covariance,
+        result.innovations,
+        result.variances,
+        result.gains,
+        result.readout_means,
+        result.readout_covariances,
+    )
+    return result

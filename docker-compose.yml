@@ -1,0 +1,30 @@
+services:
+  api:
+    build: .
+    environment:
+      STATECAST_API_KEY: ${STATECAST_API_KEY:?Set STATECAST_API_KEY to the key that clients will send}
+      STATECAST_DATABASE_URL: postgresql://statecast@database/statecast
+      # Apart from the URL, so that it may hold any character.
+      PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD to a password for the database}
+    ports:
+      - ${STATECAST_PUBLISH:-127.0.0.1:8000}:8000
+    depends_on:
+      database:
+        condition: service_healthy
+    restart: unless-stopped
+
+  database:
+    image: postgres:17
+    environment:
+      POSTGRES_USER: statecast
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD to a password for the database}
+    volumes:
+      - database:/var/lib/postgresql/data
+    healthcheck:
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, statecast]
+      interval: 5s
+      retries: 12
+    restart: unless-stopped
+
+volumes:
+  database:

@@ -1,0 +1,1 @@
+"""Alembic migrations. `statecast serve` applies them."""

@@ -1,0 +1,80 @@
+"""Talking to the service, in process or as a real server on loopback."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+
+STATECAST = str(Path(sys.executable).with_name("statecast"))
+
+
+def ok(response, status=200):
+    assert response.status_code == status, response.text
+    return response.json()
+
+
+def refusal(response, status, code):
+    assert response.status_code == status, response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    assert response.json()["code"] == code, response.text
+    return response.json()["detail"]
+
+
+def warned(answer):
+    return {warning["code"] for warning in answer["warnings"]}
+
+
+def column(rows, name):
+    return [row[name] for row in rows]
+
+
+def stored_model(client, series, spec, name="y"):
+    assert client.put(f"/v1/series/{name}", json=series).is_success
+    created = ok(client.post("/v1/models", json={"series": name, "model": spec}), 201)
+    return f"/v1/models/{created['id']}"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def server(
+    database_url, until="/readyz", command=STATECAST, log=subprocess.DEVNULL, cwd=None, **env
+):
+    """Yields the process and a client, once `until` answers."""
+    port = free_port()
+    process = subprocess.Popen(
+        [command, "serve", "--port", str(port)],
+        env=os.environ | {"STATECAST_DATABASE_URL": database_url} | env,
+        stdout=log,
+        stderr=log,
+        cwd=cwd,
+    )
+    try:
+        with httpx.Client(
+            base_url=f"http://127.0.0.1:{port}", timeout=300, trust_env=False
+        ) as client:
+            deadline = time.monotonic() + 300
+            while not _answers(client, until):
+                assert process.poll() is None, "the server exited"
+                assert time.monotonic() < deadline, "the server did not come up"
+                time.sleep(0.05)
+            yield process, client
+    finally:
+        process.kill()
+        process.wait()
+
+
+def _answers(client, path):
+    try:
+        return client.get(path).is_success
+    except httpx.TransportError:
+        return False

@@ -1,0 +1,65 @@
+"""Series and models that many tests use."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import lfilter
+
+from core.families import fit, parse_spec
+from core.series.data import SeriesData, read_series
+from core.series.series import Series
+
+ROOT = Path(__file__).parents[2]
+AIRLINE = {"type": "arima", "order": [0, 1, 1], "seasonal_order": [0, 1, 1]}
+
+
+def example(name, length=None):
+    with (ROOT / "examples" / "data" / f"{name}.csv").open() as file:
+        rows = list(csv.DictReader(file))[:length]
+    return {
+        "timestamps": [row["date"] for row in rows],
+        "values": [float(row["value"]) for row in rows],
+    }
+
+
+def sncf(length=204):
+    return example("sncf", length)
+
+
+def read(**fields):
+    return read_series(SeriesData(**fields))[0]
+
+
+def plain(values, period=1, **regressors):
+    columns = {name: np.array(column, float) for name, column in regressors.items()}
+    periods = period if isinstance(period, tuple) else (period,)
+    return Series(np.array(values, float), periods=periods, regressors=columns)
+
+
+def fitted(series, type="arima", **spec):
+    return fit(parse_spec({"type": type, **spec}), series)
+
+
+def codes(*sources):
+    return {notice.code for source in sources for notice in source.notices}
+
+
+def arma(n, ar=(), ma=(), seed=0):
+    shocks = np.random.default_rng(seed).normal(size=n + 300)
+    return lfilter(np.r_[1, ma], np.r_[1, -np.array(ar)], shocks)[300:]
+
+
+def seasonal_walk(n, period, seed=0):
+    """An airline process, ma1 = -0.4 and sma1 = -0.6, around a clear pattern."""
+    season, ma = np.zeros((2, period + 1))
+    season[[0, -1]], ma[[0, -1]] = (1, -1), (1, -0.6)
+    shocks = np.random.default_rng(seed).normal(size=n)
+    walk = lfilter(np.convolve([1, -0.4], ma), np.convolve([1, -1], season), shocks)
+    return 1000 + walk + 20 * np.sin(2 * np.pi * np.arange(n) / period)
+
+
+def with_gaps(values, positions):
+    values = np.array(values, float)
+    values[positions] = np.nan
+    return values
