@@ -1,5 +1,6 @@
 """The `statecast` command. Heavy imports wait until a command needs them."""
 
+import gc
 import logging
 import os
 from typing import Annotated, NoReturn
@@ -30,6 +31,7 @@ def serve(
     port: Annotated[int | None, typer.Option(show_default="8000")] = None,
 ) -> None:
     """Migrate the database and serve the API."""
+    gc.disable()  # loading makes many objects and no garbage; collecting only slows the start
     from pydantic import ValidationError
 
     from app.settings import Settings
@@ -61,6 +63,8 @@ def serve(
         fail(str(error))
     except DBAPIError as error:
         fail(f"The database of STATECAST_DATABASE_URL cannot be opened: {error.orig}")
+    gc.freeze()
+    gc.enable()
     uvicorn.run(app, host=settings.host, port=settings.port, server_header=False)
 
 

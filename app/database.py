@@ -3,15 +3,11 @@
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, Table, create_engine, event, make_url, text
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import URL, Connection, Table, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError
 
 MIGRATIONS = Path(__file__).parents[1] / "migrations"
@@ -55,29 +51,39 @@ class Database:
             yield connection
 
     def migrate(self) -> None:
-        config = Config()
-        config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+        """Revisions are numbered, and each file's name starts with its own."""
+        known = sorted(path.name[:4] for path in (MIGRATIONS / "versions").glob("[0-9]*.py"))
         with self.write() as connection:
             if not self.is_sqlite:
-                connection.execute(
-                    text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK}
-                )
-            current = MigrationContext.configure(connection).get_current_revision()
+                lock = text("SELECT pg_advisory_xact_lock(:key)")
+                connection.execute(lock, {"key": MIGRATION_LOCK})
+            current = None
+            if inspect(connection).has_table("alembic_version"):
+                current = connection.scalar(text("SELECT version_num FROM alembic_version"))
             if current is not None and current not in known:
                 raise DatabaseSetupError(
                     f"The database is at schema {current}, which this release does not know. "
                     "Upgrade Statecast, or point it at another database."
                 )
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            if current != known[-1]:
+                _upgrade(connection)
 
     def close(self) -> None:
         self.engine.dispose()
 
 
+def _upgrade(connection: Connection) -> None:
+    # Imported here because most starts have nothing to migrate.
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    command.upgrade(config, "head")
+
+
 def insert_if_absent(connection: Connection, table: Table, **values: Any) -> None:
-    insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
+    insert = import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert
     connection.execute(insert(table).values(**values).on_conflict_do_nothing())
 
 

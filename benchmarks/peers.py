@@ -35,8 +35,10 @@ def r_arima(
     return run_r("arima.R", task)
 
 
-def statsmodels_arima(values: np.ndarray, order: Order, seasonal: Order) -> float:
-    """The maximised exact log-likelihood of the differenced series, or NaN on failure."""
+def statsmodels_arima(
+    values: np.ndarray, order: Order, seasonal: Order, at: dict[str, float] | None = None
+) -> float:
+    """The exact log-likelihood of the differenced series: maximised, or `at` R's coefficients."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
     with warnings.catch_warnings():
@@ -47,8 +49,12 @@ def statsmodels_arima(values: np.ndarray, order: Order, seasonal: Order) -> floa
             order=order,
             seasonal_order=(*seasonal, PERIOD),
             simple_differencing=True,
+            concentrate_scale=at is not None,
         )
         try:
+            if at is not None:
+                first = sorted(at, key=lambda name: name != "intercept")
+                return float(model.loglike(np.array([at[name] for name in first])))
             return float(model.fit(disp=False, cov_type="none").llf)
         except np.linalg.LinAlgError:
             return float("nan")

@@ -15,6 +15,6 @@ MAX_CELLS = 30_000_000
 # Multiply-adds in one evaluation of a likelihood, of which a fit takes some tens.
 MAX_OPERATIONS = 4e9
 
-# Squares of such values, and their sums, stay within double precision.
-MAX_MAGNITUDE = 1e100
-MIN_MAGNITUDE = 1e-100
+# Fourth powers of such values, as in the variance of a variance, stay within double precision.
+MAX_MAGNITUDE = 1e50
+MIN_MAGNITUDE = 1e-50

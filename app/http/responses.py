@@ -6,7 +6,6 @@ import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import orjson
@@ -15,6 +14,7 @@ from pydantic import BaseModel
 
 from core.arrays import Floats
 from core.errors import Notice
+from core.lazy import lazy
 from core.series.grid import Grid
 
 FormatName = Literal["json", "rows", "csv"]
@@ -42,7 +42,7 @@ class Rendered:
     media_type: str = JSON
     headers: Mapping[str, str] = field(default_factory=dict)
 
-    @cached_property
+    @lazy
     def etag(self) -> str:
         digest = hashlib.blake2b(self.body + repr(self.headers).encode(), digest_size=12)
         return f'"{digest.hexdigest()}"'

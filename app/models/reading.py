@@ -70,4 +70,4 @@ def parse_levels(given: list[str]) -> tuple[float, ...]:
     except ValueError:
         detail = f"`levels` is {quoted(text)}. Write percentages with commas, such as 80,95."
         raise InputError("invalid_levels", detail) from None
-    return checked_levels(levels)
+    return checked_levels(tuple(levels))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, fdtr, fdtrc
+import scipy  # its submodules load on first use
 
 from core.analysis.correlation import autocovariances, partial_autocorrelations
 from core.arrays import Bools, Floats
@@ -90,7 +90,7 @@ def _ljung_box(known: Bools, correlations: Floats, fitted: int) -> Check:
         "ljung_box",
         statistic,
         freedom,
-        chdtrc(freedom, statistic),
+        scipy.special.chdtrc(freedom, statistic),
         "The errors show no pattern over time.",
         "The errors follow a pattern that the model misses. Another model may forecast better.",
     )
@@ -120,7 +120,7 @@ def _heteroscedasticity(scores: Floats) -> Check:
         "heteroscedasticity",
         ratio,
         third,
-        2 * min(fdtr(third, third, ratio), fdtrc(third, third, ratio)),
+        2 * min(scipy.special.fdtr(third, third, ratio), scipy.special.fdtrc(third, third, ratio)),
         "The errors keep about the same size over time.",
         f"The errors have {change} over time, so the intervals may be too {width}. A transform "
         "may help.",

@@ -5,8 +5,6 @@ Integrating it out leaves exactly the likelihood of what was observed (Gomez, Ma
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +12,14 @@ import numpy as np
 from core.arima import kernels
 from core.arima.structure import Differencing, Structure
 from core.arrays import Bools, Floats
+from core.lazy import lazy
 from core.numerics.least_squares import recursive_residuals, regress_last
 from core.numerics.optimiser import CONVERGED, Minimum, tolerance_for
 from core.numerics.polynomials import solve_recursion
 from core.statespace.filter import Moments
 
 _NO_GAPS = np.empty(0, np.int64)
-# Adding this to a number within [-1, 1], and taking it away, rounds to 2^-34.
-_ROUNDER = 1.5 * 2.0**18
+_NONE = np.empty(0)
 
 
 class _Scaled(NamedTuple):
@@ -44,24 +42,22 @@ class DifferencedSample:
             indicators = np.arange(len(missing)) == self.gaps[:, None]
             filled = [np.interp(np.arange(len(missing)), known, row[known]) for row in rows]
             rows = np.vstack([indicators, *filled])
-        self.rows = rows
-        self.columns = np.ascontiguousarray(differencing.apply(rows))
+        self.rows = np.ascontiguousarray(rows)
+        self.columns = differencing.apply(self.rows)
 
     def white(self) -> Floats:
         return self.columns.T
 
-    @cached_property
+    @lazy
     def _scaled(self) -> _Scaled:
         gaps, columns = len(self.gaps), self.columns.copy()
-        coefficients = basis = np.empty(0)
+        coefficients = basis = _NONE
         if len(columns) > 1:
             coefficients, _, root = regress_last(self.columns.T)
             columns[-1] -= coefficients @ self.columns[:-1]
             columns[gaps:-1] = root[:, gaps:].T @ self.columns[:-1]
             coefficients, basis = coefficients[gaps:], root[gaps:, gaps:]
-        scale = float(np.abs(columns[-1]).max()) or 1.0
-        # Rounded, so that a change of units gives the search the very same numbers.
-        columns[-1] = (columns[-1] / scale + _ROUNDER) - _ROUNDER
+        scale = kernels.normalise(columns[-1])
         return _Scaled(columns, scale, coefficients, basis)
 
     def profile(self, points: Floats, structure: Structure, variance: float) -> Floats:
@@ -90,16 +86,13 @@ class DifferencedSample:
         return Minimum(point, value + math.log(scale), status == CONVERGED)
 
     def run(self, coefficients: Floats, structure: Structure) -> "DifferencedPass":
-        # The kernel's guard against subnormal numbers assumes data of about unit size.
-        sizes = np.abs(self.columns).max(axis=1, keepdims=True, initial=0)
-        columns = self.columns / np.where(sizes > 0, sizes, 1)
-        record, ar, state = kernels.run_filter(coefficients, structure.terms, columns, self.onsets)
-        state[2:] *= sizes
-        return DifferencedPass(self, record[:, :-1] * sizes.T, record[:, -1], ar, state)
+        record, ar, state = kernels.run_filter(
+            coefficients, structure.terms, self.columns, self.onsets
+        )
+        return DifferencedPass(self, record[:, :-1], record[:, -1], ar, state)
 
 
-@dataclass(frozen=True, eq=False)
-class DifferencedPass:
+class DifferencedPass(NamedTuple):
     sample: DifferencedSample
     innovations: Floats
     variances: Floats
@@ -124,19 +117,9 @@ class DifferencedPass:
         sample, reach = self.sample, min(horizon + 1, self.state.shape[1])
         paths = np.zeros((len(self.state), horizon + 1))
         paths[:, :reach] = self.state[:, :reach]
-        for polynomial, past in (
-            (self.ar, sample.columns),
-            (sample.differencing.polynomial, sample.rows),
-        ):
-            if len(polynomial) > 1:
-                known = min(len(polynomial) - 1, past.shape[1])
-                extended = np.zeros((len(paths), known + horizon + 1))
-                extended[2:, :known] = past[:, past.shape[1] - known :]
-                extended[:, known:] = paths
-                solve_recursion(polynomial, extended, known)
-                paths = extended[:, known:]
-        means = paths[-1, :horizon]
-        variances = kernels.error_variances(np.ascontiguousarray(paths[:2]))
+        solve_recursion(self.ar, paths, sample.columns)
+        solve_recursion(sample.differencing.polynomial, paths, sample.rows)
+        means, variances = paths[-1, :horizon], kernels.error_variances(paths)
         if len(sample.gaps):
             coefficients, _, root = regress_last(self.whitened)
             responses = paths[2:-1, :horizon].T

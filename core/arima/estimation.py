@@ -16,6 +16,7 @@ from core.model.estimate import EXACT_FIT, NO_STANDARD_ERRORS, NOT_CONVERGED, Es
 from core.model.regression import check_names, dropped_notice, effect
 from core.model.seasons import require_season, too_short, whole_period
 from core.numerics.curvature import delta_covariance, stencil
+from core.numerics.extent import extent
 from core.numerics.least_squares import regress_last
 from core.numerics.polynomials import roots_beyond
 from core.series.series import Series
@@ -58,7 +59,7 @@ def fit_arima(spec: ArimaSpec, series: Series) -> Estimate:
     free = {name: column for name, column in regressors.items() if name not in fixed}
     values = series.values - effect(regressors, fixed) if fixed else series.values
 
-    observed = len(values) - int(np.count_nonzero(np.isnan(values)))
+    observed = extent(values).observed
     n_own = structure.n_free + ("sigma2" not in fixed)
     spare = max(n_own + len(free), structure.longest_free_lag + bool(structure.n_free))
     if observed < (needed := structure.differencing.lost + spare):
@@ -116,25 +117,19 @@ def _solve(problem: Problem, structure: Structure, variance: float) -> _Solution
     outputs = problem.sample.profile(stencil(point, CURVATURE_STEP), structure, variance)
     values = outputs[0, 1:]
     coefficients = values[: len(structure.terms)]
-    # The variance is carried as a ratio, whose square cannot overflow.
     unit = float(values[-1])
-    outputs[:, -1] /= unit
     covariance = delta_covariance(outputs, len(point), CURVATURE_STEP, float(problem.n_effective))
-    values[-1] = unit
     if not variance:
-        covariance[-1, -1] += 2 / problem.n_effective
+        covariance[-1, -1] += 2 * unit * unit / problem.n_effective
     if count := len(problem.names):
         whitened = problem.sample.run(coefficients, structure).whitened
         root = regress_last(whitened).root[-count:, -count:]
         covariance[-1 - count : -1, -1 - count : -1] += unit * root @ root.T
-    with np.errstate(over="ignore"):
-        covariance[-1] *= unit
-        covariance[:, -1] *= unit
 
     notices = [] if converged else [NOT_CONVERGED]
     if not _invertible(structure, coefficients):
         notices.append(NOT_INVERTIBLE)
-    curved = math.isfinite(covariance.sum())
+    curved = math.isfinite(sum(covariance.diagonal().tolist()))
     if not curved:
         notices.append(NO_STANDARD_ERRORS)
     log_likelihood = problem.log_likelihood(float(outputs[0, 0]))

@@ -1,18 +1,20 @@
 """An ARIMA model with known parameters, applied to a series."""
 
-from functools import cached_property
-
 import numpy as np
 
 from core.arima.estimation import all_regressors, fit_arima
-from core.arima.sample import Pass, make_sample, observed_stretch, undetermined
+from core.arima.sample import Pass, make_sample, undetermined
 from core.arima.spec import ArimaSpec
 from core.arima.structure import structure_of
+from core.errors import InputError
+from core.lazy import lazy
+from core.limits import MAX_HORIZON
 from core.model.estimate import Estimate
 from core.model.family import Conditioned, Family, Regressors
 from core.model.predictive import Gaussian
 from core.model.regression import effect
 from core.model.seasons import too_short
+from core.numerics.extent import extent
 from core.numerics.least_squares import independent_columns
 from core.series.series import Series
 from core.statespace.filter import Moments
@@ -27,16 +29,21 @@ class ConditionedArima(Conditioned):
         self.values = estimate.values()
         self.coefficients = np.array([self.values[name] for name in self.structure.names], float)
         regressors = all_regressors(self.spec, series.regressors, offset, offset + len(series))
-        self.noise = series.values - effect(regressors, self.values)
-        self.stretch = observed_stretch(self.noise)
+        self.noise = (
+            series.values - effect(regressors, self.values) if regressors else series.values
+        )
+        self.observed, start, stop, _, _ = extent(self.noise)
+        # Gaps at either end add nothing.
+        self.stretch = slice(start, stop)
 
-    @cached_property
+    @lazy
     def _pass(self) -> Pass:
-        structure, noise = self.structure, self.noise[self.stretch]
-        observed = len(noise) - int(np.count_nonzero(np.isnan(noise)))
+        structure, noise, observed = self.structure, self.noise[self.stretch], self.observed
         if observed < structure.differencing.lost:
             raise too_short(structure.label, structure.differencing.lost, observed)
-        sample = make_sample(noise[None], structure.differencing, structure.width)
+        sample = make_sample(
+            noise[None], len(noise) - observed, structure.differencing, structure.width
+        )
         result = sample.run(self.coefficients, structure)
         if observed < len(noise):
             unknowns = result.whitened[:, :-1]
@@ -46,6 +53,11 @@ class ConditionedArima(Conditioned):
 
     def forecast(self, horizon: int, future: Regressors) -> Gaussian:
         skipped = len(self.series) - self.stretch.stop
+        if skipped > MAX_HORIZON:
+            raise InputError(
+                "invalid_horizon",
+                f"The series ends with {skipped} gaps, and the limit is {MAX_HORIZON}.",
+            )
         means, variances = self._pass.forecast(skipped + horizon)
         end = self.offset + len(self.series)
         regression = effect(all_regressors(self.spec, future, end, end + horizon), self.values)
@@ -60,4 +72,6 @@ class ConditionedArima(Conditioned):
         return self.structure.n_free
 
 
-ARIMA = Family(ArimaSpec, fit_arima, ConditionedArima)
+ARIMA = Family(
+    ArimaSpec, fit_arima, ConditionedArima, ({"order": (1, 1, 1), "seasonal_order": (0, 1, 1)},)
+)

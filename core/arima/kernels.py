@@ -20,6 +20,20 @@ HELD, DIRECT, PARTIAL = range(3)
 
 
 @kernel
+def normalise(values: Floats) -> float:
+    """Divide by the largest size, which is returned, and round to 2^-34.
+
+    After a change of units, the search then sees the very same numbers.
+    """
+    scale = 1e-300
+    for t in range(len(values)):
+        scale = max(scale, abs(values[t]))
+    for t in range(len(values)):
+        values[t] = np.rint(values[t] / scale * 2.0**34) / 2.0**34
+    return scale if scale > 1e-300 else 1.0
+
+
+@kernel
 def to_coefficients(point: Floats, terms: Ints, held: Floats, coefficients: Floats) -> None:
     """A PARTIAL factor is searched as the inverse tanh of its partial autocorrelations."""
     free, start = 0, 0
@@ -177,7 +191,7 @@ def run_filter(
 
 @kernel
 def error_variances(generators: Floats) -> Floats:
-    """Forecast error variances from G and H, divided as power series by the whole AR side.
+    """Forecast error variances from the rows G and H, divided as power series by the whole AR side.
 
     G / F is the response to the next innovation, and the recursion that yields the later
     responses commutes with that division.

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from core.arima.sample import Sample, make_sample, observed_stretch, undetermined
+from core.arima.sample import Sample, make_sample, undetermined
 from core.arima.starts import starting_points
 from core.arima.structure import Structure
 from core.arrays import Floats
 from core.model.regression import screen
+from core.numerics.extent import extent
 from core.numerics.least_squares import regress_last
 from core.numerics.optimiser import Minimum
 from core.numerics.polynomials import invertible
@@ -20,8 +21,7 @@ from core.statespace.filter import LOG_2PI
 EXACT = 1e-13
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Problem:
+class Problem(NamedTuple):
     sample: Sample
     # The regressors that stay, and those that add nothing.
     names: list[str]
@@ -38,7 +38,9 @@ class Problem:
         for _ in range(2):
             point = _flipped(minimum.point, structure)
             # A root far inside the circle leaves the likelihood too flat to search well.
-            if minimum.converged and np.abs(point - minimum.point).max(initial=0) < 1:
+            if minimum.converged and (
+                point is minimum.point or abs(point - minimum.point).max() < 1
+            ):
                 break
             minimum = self.sample.search(point[None], structure, variance)
         else:
@@ -51,26 +53,27 @@ def _flipped(point: Floats, structure: Structure) -> Floats:
 
     That makes a unit root, which is common, an ordinary maximum and not an edge.
     """
-    point = point.copy()
     for part in structure.flippable:
         if sum(map(abs, point[part].tolist())) > 1:
-            point[part] = invertible(np.append(1.0, point[part]))[1:]
+            point = point.copy()
+            point[part] = invertible(np.array([1.0, *point[part]]))[1:]
     return point
 
 
 def pose(values: Floats, regressors: Mapping[str, Floats], structure: Structure) -> Problem:
     """For any ARMA part about as wide as that of `structure`."""
-    stretch = observed_stretch(values)
+    found = extent(values)
+    gaps = found.stop - found.start - found.observed
     names = list(regressors)
-    rows = np.array([*regressors.values(), values])[:, stretch]
-    sample = make_sample(rows, structure.differencing, structure.width)
+    rows = np.array([*regressors.values(), values])[:, found.start : found.stop]
+    sample = make_sample(rows, gaps, structure.differencing, structure.width)
     white = sample.white()
     unknowns = white.shape[1] - len(rows)
     n_effective = len(white) - unknowns
     dropped: list[str] = []
     coefficients = np.empty(0)
     if white.shape[1] == 1:
-        squares = float(white[:, 0] @ white[:, 0])
+        squares = float(np.vdot(white, white))
     else:
         kept = screen(white[:, :-1], list(rows[:-1]))
         if kept[:unknowns] != list(range(unknowns)):
@@ -79,7 +82,9 @@ def pose(values: Floats, regressors: Mapping[str, Floats], structure: Structure)
             staying = [index - unknowns for index in kept[unknowns:]]
             dropped = [name for index, name in enumerate(names) if index not in staying]
             names = [names[index] for index in staying]
-            sample = make_sample(rows[[*staying, -1]], structure.differencing, structure.width)
+            sample = make_sample(
+                rows[[*staying, -1]], gaps, structure.differencing, structure.width
+            )
         coefficients, squares, _ = regress_last(white[:, [*kept, -1]])
-    exact = math.sqrt(squares / max(n_effective, 1)) <= EXACT * np.fmax.reduce(np.abs(values))
+    exact = math.sqrt(squares / max(n_effective, 1)) <= EXACT * found.size
     return Problem(sample, names, dropped, n_effective, coefficients[unknowns:] if exact else None)

@@ -52,29 +52,20 @@ def costs(length: int, gaps: int, regressors: int, width: int, lost: int) -> tup
     return differenced, general
 
 
-def make_sample(rows: Floats, differencing: Differencing, width: int) -> Sample:
+def make_sample(rows: Floats, gaps: int, differencing: Differencing, width: int) -> Sample:
     """`rows` holds each regressor and then the data, whose first and last values are observed."""
-    missing = np.isnan(rows[-1])
-    gaps = int(np.count_nonzero(missing))
-    differenced, general = costs(len(missing), gaps, len(rows) - 1, width, differencing.lost)
+    length = rows.shape[1]
+    differenced, general = costs(length, gaps, len(rows) - 1, width, differencing.lost)
     if min(differenced, general) > MAX_OPERATIONS:
         raise InputError(
             "model_too_large",
-            f"A model reaching back {width + differencing.lost} steps, on {len(missing)} points "
+            f"A model reaching back {width + differencing.lost} steps, on {length} points "
             f"with {gaps} gaps and {len(rows) - 1} regressors, is more work than the limit allows. "
             "Use a shorter series or period, or fewer gaps.",
         )
     if gaps and general < differenced:
         return StateSample(rows, differencing)
-    return DifferencedSample(rows, differencing, missing if gaps else None)
-
-
-def observed_stretch(values: Floats) -> slice:
-    """Without the gaps at either end, which add nothing to the likelihood."""
-    if values[0] == values[0] and values[-1] == values[-1]:
-        return slice(0, len(values))
-    observed = np.flatnonzero(~np.isnan(values))
-    return slice(int(observed[0]), int(observed[-1]) + 1)
+    return DifferencedSample(rows, differencing, np.isnan(rows[-1]) if gaps else None)
 
 
 def undetermined(label: str) -> InputError:

@@ -1,5 +1,6 @@
 """The spec of a seasonal ARIMA model."""
 
+import functools
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -15,6 +16,17 @@ Count = Annotated[Integer, Field(ge=0, le=MAX_LAG)]
 Order = tuple[Count, Count, Count]
 Lags = Annotated[tuple[Annotated[Count, Field(ge=1)], ...], Field(max_length=MAX_COEFFICIENTS)]
 Fixed = dict[Name, Annotated[Number, Field(ge=-(MAX_MAGNITUDE**2), le=MAX_MAGNITUDE**2)]]
+
+
+Factors = tuple[tuple[str, tuple[int, ...] | None, int], ...]
+
+
+@functools.lru_cache(maxsize=256)
+def _spelled_out(factors: Factors) -> tuple[tuple[int, ...], ...]:
+    return tuple(
+        tuple(range(1, order + 1)) if lags is None else tuple(sorted(set(lags)))
+        for _, lags, order in factors
+    )
 
 
 class ArimaSpec(Spec):
@@ -42,12 +54,9 @@ class ArimaSpec(Spec):
 
     def lags(self) -> tuple[tuple[int, ...], ...]:
         """Of the AR, MA, seasonal AR and seasonal MA factors."""
-        return tuple(
-            tuple(range(1, order + 1)) if lags is None else tuple(sorted(set(lags)))
-            for _, lags, order in self._factors()
-        )
+        return _spelled_out(self._factors())
 
-    def _factors(self) -> tuple[tuple[str, tuple[int, ...] | None, int], ...]:
+    def _factors(self) -> Factors:
         return (
             ("ar_lags", self.ar_lags, self.order[0]),
             ("ma_lags", self.ma_lags, self.order[2]),

@@ -9,8 +9,9 @@ from core.arima.kernels import AR, DIRECT, HELD, MA, PARTIAL, SEASONAL_AR, SEASO
 from core.arima.spec import ArimaSpec
 from core.arrays import Floats, Ints
 from core.errors import InputError
+from core.lazy import lazy
 from core.limits import MAX_LAG
-from core.numerics.polynomials import differencing
+from core.numerics.polynomials import apply_polynomial, differencing
 
 PREFIXES = ("ar", "ma", "sar", "sma")
 
@@ -25,14 +26,12 @@ class Differencing:
     def lost(self) -> int:
         return self.order + self.seasonal_order * self.period
 
-    @functools.cached_property
+    @lazy
     def polynomial(self) -> Floats:
         return differencing(self.order, self.seasonal_order, self.period)
 
     def apply(self, rows: Floats) -> Floats:
-        for lag in (1,) * self.order + (self.period,) * self.seasonal_order:
-            rows = rows[..., lag:] - rows[..., :-lag]
-        return rows
+        return apply_polynomial(self.polynomial, rows)
 
 
 @dataclass(frozen=True, eq=False)

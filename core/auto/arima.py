@@ -138,7 +138,9 @@ def _differencing(spec: AutoArimaSpec, noise: Floats, period: int, values: Float
         seasonal = seasonal_differences(noise, period) if chosen is None else chosen
     order = spec.differences
     if order is None:
-        order = differences(Differencing(0, seasonal, period).apply(noise), size, 2 - seasonal)
+        order = differences(
+            Differencing(0, seasonal, period).apply(noise[None])[0], size, 2 - seasonal
+        )
     return Differencing(order, seasonal, period)
 
 

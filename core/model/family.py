@@ -7,9 +7,12 @@ regressors in use.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from core.arrays import Floats
+from core.errors import InputError
 from core.model.estimate import Estimate
 from core.model.predictive import Predictive
 from core.model.spec import Spec
@@ -17,6 +20,19 @@ from core.series.series import Series
 from core.statespace.filter import Moments
 
 Regressors = Mapping[str, Floats]
+# An estimate for each time from all the data, from the data up to it, or from those before it.
+View = Literal["smoothed", "filtered", "predicted"]
+
+
+class Part(NamedTuple):
+    """One component at each time, on the scale that the family works in.
+
+    `trend`, `cycle`, `regression` and `seasonal` are additive, and what they leave of the series
+    is the irregular. Any other name, such as `slope` or `seasonal_7`, is shown and not added.
+    """
+
+    means: Floats
+    variances: Floats | None = None
 
 
 class Conditioned(ABC):
@@ -36,6 +52,24 @@ class Conditioned(ABC):
     def one_step_errors(self) -> Moments:
         """Each value less its prediction, and that error's variance. NaN where there is none."""
 
+    def components(self, view: View) -> dict[str, Part]:
+        """Parts that add up to the series: see `Part`."""
+        raise self.unsupported("components")
+
+    def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
+        raise self.unsupported("forecasts by component")
+
+    def simulate(
+        self, horizon: int, future: Regressors, count: int, rng: np.random.Generator
+    ) -> Floats:
+        """Possible futures, one a row."""
+        raise self.unsupported("simulations")
+
+    def unsupported(self, what: str) -> InputError:
+        return InputError(
+            "unsupported", f"{self.estimate.name} has no {what}. A `structural` model has."
+        )
+
     def correlation_parameters(self) -> int:
         """How many degrees of freedom a test of the errors' correlation loses to the fit."""
         return 0
@@ -47,3 +81,6 @@ class Family:
     fit: Callable[[Any, Series], Estimate]
     # None for a family that only chooses among others.
     condition: Callable[[Estimate, Series, int], Conditioned] | None = None
+    # Specs, less their type, that suit any positive monthly series and between them run every
+    # kernel. They are compiled ahead of use, and put through the tests that all families share.
+    examples: tuple[Mapping[str, Any], ...] = ({},)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats, Ints
 from core.errors import InputError, Notice
+from core.lazy import lazy
 from core.model.estimate import Estimate
 from core.model.family import Conditioned
 from core.model.forecast import (
@@ -75,7 +75,7 @@ class FittedModel:
         series = replace(series, periods=self.span.periods)
         return replace(self, series=series, prepared=prepare(self.spec, series), advanced=True)
 
-    @cached_property
+    @lazy
     def conditioned(self) -> Conditioned:
         start = self.series.grid.steps_from(self.span.grid) or 0
         if start and self.prepared.grid.unit != self.series.grid.unit:
@@ -115,7 +115,7 @@ class FittedModel:
         levels: Sequence[float] = DEFAULT_LEVELS,
         future_regressors: Mapping[str, Sequence[float]] | None = None,
     ) -> Forecast:
-        levels = checked_levels(levels)
+        levels = checked_levels(tuple(levels))
         reach, columns, steps = self.future(horizon, future_regressors)
         with np.errstate(over="ignore", invalid="ignore"):  # `finish` refuses what overflows
             predictive: Predictive = self.conditioned.forecast(reach, columns)
@@ -133,7 +133,7 @@ class FittedModel:
         errors = values - predictions
         return Residuals(fitted, errors, errors / self.on_grid(deviations))
 
-    @cached_property
+    @lazy
     def notices(self) -> tuple[Notice, ...]:
         """What a reader of any forecast from this model should know."""
         return (*self.estimate.notices, *gap_notices(self.series), *self._outdated())

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
@@ -14,6 +13,7 @@ from core.errors import InputError, Notice
 from core.limits import MAX_HORIZON, MAX_LEVELS
 from core.model.predictive import Predictive
 from core.model.spec import Spec
+from core.numerics.extent import extent
 from core.series.grid import Grid
 from core.series.series import Series
 
@@ -49,7 +49,8 @@ def bound_names(levels: tuple[float, ...]) -> tuple[str, ...]:
     return tuple(f"{side}_{level:.15g}" for level in levels for side in ("lo", "hi"))
 
 
-def checked_levels(levels: Sequence[float]) -> tuple[float, ...]:
+@functools.lru_cache(maxsize=64)
+def checked_levels(levels: tuple[float, ...]) -> tuple[float, ...]:
     if len(levels) > MAX_LEVELS or not all(1 <= level <= 99.9999 for level in levels):
         raise InputError(
             "invalid_levels",
@@ -101,13 +102,13 @@ def finish(spec: Spec, series: Series, levels: tuple[float, ...], table: Floats)
     notices = []
     grid = series.grid.shifted(len(series))
     floor, ceiling = limits_of(spec, series)
-    lowest, highest = table.min(), table.max()
+    found, _, _, lowest, highest = extent(table)
     if lowest < floor or highest > ceiling:
         table = table.clip(floor, ceiling)
         limit = f"floor of {floor:g}" if lowest < floor else f"ceiling of {ceiling:g}"
         notices.append(Notice("bounded", f"Some points or bounds were held at the {limit}."))
-        lowest, highest = table.min(), table.max()
-    if not (math.isfinite(lowest) and math.isfinite(highest)):
+        lowest, highest = max(lowest, floor), min(highest, ceiling)
+    if found < table.size or not (math.isfinite(lowest) and math.isfinite(highest)):
         step = int(np.isfinite(table).all(axis=0).argmin())
         raise InputError(
             "unbounded_forecast",

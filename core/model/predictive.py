@@ -1,6 +1,7 @@
 """Forecast distributions, on the scale that a family works in."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
@@ -20,3 +21,18 @@ class Gaussian:
 
     def quantiles(self, scores: Floats) -> Floats:
         return self.means + scores[:, None] * np.sqrt(self.variances)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Sampled:
+    """Bounds read off simulated paths, around a point that is known exactly."""
+
+    point: Floats
+    paths: Floats  # (paths, steps)
+
+    def quantiles(self, scores: Floats) -> Floats:
+        shares = [NormalDist().cdf(score) for score in scores]
+        table = np.quantile(self.paths, shares, axis=0)
+        sides = scores[:, None]
+        below = np.where(sides < 0, np.minimum(table, self.point), self.point)
+        return np.where(sides > 0, np.maximum(table, self.point), below)

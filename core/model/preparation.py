@@ -9,6 +9,7 @@ from core.arrays import Floats
 from core.errors import InputError, Notice, listing
 from core.limits import MAX_MAGNITUDE, MIN_MAGNITUDE
 from core.model.spec import Spec
+from core.numerics.extent import extent
 from core.series.clock import clock_slots, to_slots
 from core.series.series import Series
 from core.series.transforms import BoxCox, Transform, choose_power
@@ -26,8 +27,8 @@ def settle_transform(spec: Spec, series: Series) -> Spec:
 
 def prepare(spec: Spec, series: Series) -> Series:
     values = series.values
-    largest = np.fmax.reduce(np.abs(values))
-    if not largest >= 0:
+    largest = extent(values).size
+    if largest < 0:
         raise InputError("too_few_observations", "The series has no values: every one is null.")
     if 0 < largest < MIN_MAGNITUDE:
         raise InputError(
@@ -42,6 +43,8 @@ def prepare(spec: Spec, series: Series) -> Series:
         values = to_slots(values, slots)
         regressors = {name: to_slots(column, slots) for name, column in regressors.items()}
         grid = replace(grid, unit="clock", origin=int(grid.local_times(slots[:1])[0]))
+    if values is series.values and not series.regressors:
+        return series
     return Series(values, grid, series.periods, regressors)
 
 

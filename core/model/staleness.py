@@ -1,7 +1,7 @@
 """Noticing that a series has moved away from the model that was fitted to it."""
 
 import numpy as np
-from scipy.special import chdtr, chdtrc
+import scipy  # its submodules load on first use
 
 from core.arrays import Floats
 from core.errors import Notice
@@ -20,9 +20,9 @@ def staleness(errors: Floats, scores: Floats, first_new: int, size: float) -> li
     for part in scores[first_new:], scores:
         known = part[~np.isnan(part)].clip(-1e6, 1e6)
         count, squares = len(known), float(known @ known)
-        if squares > TOO_LARGE * count and chdtrc(count, squares) < UNLIKELY:
+        if squares > TOO_LARGE * count and scipy.special.chdtrc(count, squares) < UNLIKELY:
             return [_outdated("further from", "narrow")]
-    if squares < TOO_SMALL * count and chdtr(count, squares) < UNLIKELY:
+    if squares < TOO_SMALL * count and scipy.special.chdtr(count, squares) < UNLIKELY:
         return [_outdated("closer to", "wide")]
     return []
 

@@ -20,22 +20,24 @@ import numpy as np
 from core.arrays import Floats
 from core.numerics.jit import kernel
 
-RUNNING, CONVERGED, STALLED, MERGED = 0.0, 1.0, 2.0, 3.0
+RUNNING, CONVERGED, STALLED, DROPPED = 0.0, 1.0, 2.0, 3.0
 
 # Columns of `Searches.scalars`.
-STATUS, VALUE, LENGTH, SLOPE, STEPS, FRESH = range(6)
+STATUS, VALUE, LENGTH, SLOPE, STEPS, FRESH, PROMISE = range(7)
 
 DIFFERENCE = 1e-7
 LONGEST_MOVE = 0.5
 MOST_STEPS = 400
 # A search this close to a better one would end where that one does.
-MERGE_DISTANCE = 0.03
+MERGE_DISTANCE = 0.1
+# So is one given up whose last gain and next are less than this share of the lead on it.
+HOPELESS = 0.03
 
 
 class Searches(NamedTuple):
     """One row a start."""
 
-    scalars: Floats  # (starts, 6)
+    scalars: Floats  # (starts, 7)
     points: Floats  # (starts, size): the best so far
     gradients: Floats  # (starts, size)
     directions: Floats  # (starts, size)
@@ -47,7 +49,7 @@ class Searches(NamedTuple):
 def begin(starts: Floats) -> Searches:
     count, size = starts.shape
     searches = Searches(
-        np.zeros((count, 6)),
+        np.zeros((count, 7)),
         np.zeros((count, size)),
         np.zeros((count, size)),
         np.zeros((count, size)),
@@ -158,6 +160,7 @@ def accept(searches: Searches, values: Floats, tolerance: float) -> None:
             longest = max(longest, abs(total))
             steepest += gradients[s, i] ** 2
         scalars[s, SLOPE] = -abs(slope)
+        scalars[s, PROMISE] = gain + abs(slope)
         scalars[s, LENGTH] = min(1.0, LONGEST_MOVE / longest)
         if abs(slope) < tolerance and (gain < 100 * tolerance or steepest < 1e-4 * tolerance):
             scalars[s, STATUS] = CONVERGED
@@ -166,17 +169,19 @@ def accept(searches: Searches, values: Floats, tolerance: float) -> None:
 
     for s in range(len(points)):
         for other in range(len(points)):
-            if scalars[s, STATUS] == RUNNING and scalars[other, VALUE] < scalars[s, VALUE]:
+            lead = scalars[s, VALUE] - scalars[other, VALUE]
+            if scalars[s, STATUS] == RUNNING and lead > 0 and scalars[other, STATUS] != DROPPED:
                 distance = 0.0
                 for i in range(size):
                     distance = max(distance, abs(points[s, i] - points[other, i]))
-                if distance < MERGE_DISTANCE and scalars[other, STATUS] != MERGED:
-                    scalars[s, STATUS] = MERGED
+                hopeless = scalars[s, PROMISE] < HOPELESS * lead and scalars[s, STEPS] > size
+                if distance < MERGE_DISTANCE or hopeless:
+                    scalars[s, STATUS] = DROPPED
 
 
 def tolerance_for(observations: int) -> float:
-    """For a log-likelihood per observation: it leaves the total within about 1e-6."""
-    return max(1e-6 / observations, 1e-10)
+    """For a log-likelihood per observation: it leaves the total within about 1e-5."""
+    return max(1e-5 / observations, 1e-10)
 
 
 class Minimum(NamedTuple):

@@ -43,11 +43,10 @@ def roots_beyond(polynomial: Floats, radius: float) -> bool:
 
 def invertible(polynomial: Floats) -> Floats:
     """The moving average with the same autocorrelations and no root inside the unit circle."""
-    if len(polynomial) == 2:
-        theta = polynomial[1]
-        return np.array([1.0, theta if abs(theta) <= 1 else 1 / theta])
     if roots_beyond(polynomial, 1.0):
         return polynomial
+    if len(polynomial) == 2:
+        return np.asarray(polynomial[::-1] / polynomial[1])
     reciprocals = np.roots(polynomial)
     outside = np.abs(reciprocals) > 1
     reciprocals[outside] = 1 / reciprocals[outside].conj()
@@ -65,11 +64,24 @@ def differencing(order: int, seasonal_order: int, period: int) -> Floats:
 
 
 @kernel
-def solve_recursion(polynomial: Floats, rows: Floats, known: int) -> None:
+def apply_polynomial(polynomial: Floats, rows: Floats) -> Floats:
+    """polynomial(L) along each row, where all its lags are within the row."""
+    degree = len(polynomial) - 1
+    result = np.zeros((len(rows), max(rows.shape[1] - degree, 0)))
+    for row in range(len(rows)):
+        for lag in range(degree + 1):
+            if polynomial[lag] != 0:
+                for t in range(result.shape[1]):
+                    result[row, t] += polynomial[lag] * rows[row, t + degree - lag]
+    return result
+
+
+@kernel
+def solve_recursion(polynomial: Floats, rows: Floats, past: Floats) -> None:
     """Solve polynomial(L) x = u along each row, in place.
 
-    A row comes as `known` values of x, then u. Before the row starts, x is zero. With none
-    known, this divides a power series by the polynomial.
+    `past` has the values of x before the last rows; what it lacks is zero. With no past, this
+    divides a power series by the polynomial.
     """
     lags = np.empty(len(polynomial), np.int64)
     count = 0
@@ -78,9 +90,13 @@ def solve_recursion(polynomial: Floats, rows: Floats, known: int) -> None:
             lags[count] = lag
             count += 1
     for row in range(len(rows)):
-        for t in range(known, rows.shape[1]):
+        own = row - len(rows) + len(past)
+        for t in range(rows.shape[1]):
             total = rows[row, t]
             for i in range(count):
-                if lags[i] <= t:
-                    total -= polynomial[lags[i]] * rows[row, t - lags[i]]
+                lag = lags[i]
+                if lag <= t:
+                    total -= polynomial[lag] * rows[row, t - lag]
+                elif own >= 0 and lag - t <= past.shape[1]:
+                    total -= polynomial[lag] * past[own, past.shape[1] + t - lag]
             rows[row, t] = total

@@ -132,7 +132,6 @@ def start_generators(work: Workspace, p: int, q: int) -> int:
                 total += load(ar, lags[i]) * load(ladder, lag - lags[i])
         store(work.change, lag, total)
         store(work.gain, lag, total + load(ar, lag) * load(ladder, 0) if 0 < lag <= p else total)
-    store(work.change, width + 1, splat(0.0))
     for index in range(LANES):
         if outside >> index & 1:
             work.gain[index] = math.nan
@@ -182,27 +181,34 @@ def whiten(work: Workspace, p: int, q: int, columns: Floats, onsets: Ints, recor
             for other in range(first, c + 1):
                 slot = c * size + other
                 store(products, slot, load(products, slot) + weighted * load(innovations, other))
-            for j in range(1, width + 1):
-                update = load(predictions, base + j) + load(gain, j) * weighted
-                store(predictions, base + j - 1, update)
+            if settled or c < size - 1:
+                for j in range(1, width + 1):
+                    update = load(predictions, base + j) + load(gain, j) * weighted
+                    store(predictions, base + j - 1, update)
+            else:
+                # The last column shares its loop with the generators.
+                shifted = load(change, 1) if width else zero
+                reflection = shifted * precision
+                store(gain, 0, variance - reflection * shifted)
+                store(change, width + 1, zero)
+                for j in range(1, width + 1):
+                    old_gain, shifted = load(gain, j), load(change, j + 1)
+                    store(
+                        predictions, base + j - 1, load(predictions, base + j) + old_gain * weighted
+                    )
+                    store(gain, j, old_gain - reflection * shifted)
+                    store(change, j, shifted - reflection * old_gain)
             store(predictions, base + width, zero)
         if len(record):
             for c in range(size):
                 record[t, c] = innovations[c * LANES] if c >= first else 0.0
             record[t, size] = lane(variance, 0)
 
-        if not settled:
-            reflection = load(change, 1) * precision if width else zero
-            for j in range(width + 1):
-                old_gain = load(gain, j)
-                shifted = load(change, j + 1) if j < width else zero
-                store(gain, j, old_gain - reflection * shifted)
-                store(change, j, shifted - reflection * old_gain)
-            if t % 16 == 15 and t >= p:
-                left = zero
-                for j in range(1, width + 1):
-                    left += load(change, j) * load(change, j)
-                settled = not any_above(left, splat(SETTLED) * variance * variance)
+        if t & 15 == 15 and t >= p and not settled:
+            left = zero
+            for j in range(1, width + 1):
+                left += load(change, j) * load(change, j)
+            settled = not any_above(left, splat(SETTLED) * variance * variance)
 
         determinant *= variance
         extreme = any_above(determinant, splat(1e150)) or any_above(splat(1e-150), determinant)

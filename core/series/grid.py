@@ -42,7 +42,10 @@ class Grid:
         return self.unit in ("elapsed", "clock")
 
     def shifted(self, steps: int) -> "Grid":
-        return replace(self, origin=self.origin + steps * self.step) if steps else self
+        origin = self.origin + steps * self.step
+        return Grid(
+            self.unit, self.step, origin, self.timezone, self.weekmask, self.days, self.roll
+        )
 
     def steps_from(self, other: "Grid") -> int | None:
         """Where this grid starts on `other`, or None if they are not the same grid."""
@@ -91,10 +94,12 @@ class Grid:
 
     def check_reach(self, length: int) -> None:
         """Refuse a grid whose first `length` times would run past the year 9999."""
+        if not self.dated:
+            return
         last = self.origin + (length - 1) * self.step
         per_unit = {"month": 30.4369 / len(self.days), "open_day": 7 / self.weekmask.count("1")}
         day = last / DAY if self.intraday else last * per_unit.get(self.unit, 1)
-        if self.dated and day > _LAST_DAY:
+        if day > _LAST_DAY:
             raise InputError(
                 "time_out_of_range",
                 f"{length} steps from {self.label(0)} run past the year 9999. Check `freq`, or "

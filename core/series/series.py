@@ -8,7 +8,10 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InputError, listing
 from core.limits import MAX_CELLS, MAX_MAGNITUDE
+from core.numerics.extent import extent
 from core.series.grid import Grid
+
+UNDATED = Grid()
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -16,7 +19,7 @@ class Series:
     """Values at consecutive positions of a grid. NaN is a gap."""
 
     values: Floats
-    grid: Grid = field(default_factory=Grid)
+    grid: Grid = UNDATED
     # Lengths of the seasonal cycles in steps, shortest first; (1,) for none.
     periods: tuple[float, ...] = (1,)
     regressors: Mapping[str, Floats] = field(default_factory=dict)
@@ -36,7 +39,7 @@ class Series:
         """This series, unless it holds something that no model could use."""
         self.grid.check_reach(len(self))
         for name, column in (("values", self.values), *self.regressors.items()):
-            if np.fmax.reduce(np.abs(column), initial=0) > MAX_MAGNITUDE:
+            if extent(column).size > MAX_MAGNITUDE:
                 time = self.grid.label(int((np.abs(column) > MAX_MAGNITUDE).argmax()))
                 raise InputError(
                     "value_out_of_range",

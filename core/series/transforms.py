@@ -56,8 +56,8 @@ class Logit(Record):
     """log((y - lower) / (upper - y)), which keeps forecasts between the two bounds."""
 
     type: Literal["logit"] = "logit"
-    lower: Annotated[Number, Field(ge=-1e100)] = 0
-    upper: Annotated[Number, Field(le=1e100)] = 1
+    lower: Annotated[Number, Field(ge=-1e50)] = 0
+    upper: Annotated[Number, Field(le=1e50)] = 1
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

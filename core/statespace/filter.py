@@ -9,13 +9,13 @@ wave in daily data. Regressors are further columns of the same kind.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats, Ints
 from core.errors import InputError
+from core.lazy import lazy
 from core.limits import MAX_CELLS
 from core.numerics.least_squares import (
     Regression,
@@ -64,13 +64,13 @@ class Filtered:
     next_means: Floats  # (m, c)
     next_covariance: Floats  # (m, m)
 
-    @cached_property
+    @lazy
     def whitened(self) -> Floats:
         """A row of standardised innovations for each observation that counts."""
         counted = self.variances > 0
         return self.innovations[counted] / np.sqrt(self.variances[counted])[:, None]
 
-    @cached_property
+    @lazy
     def regression(self) -> Regression:
         """The diffuse starting values, then the regressors' coefficients."""
         return regress_last(self.whitened)
@@ -213,7 +213,7 @@ def _run(
         covariance.copy(),
     )
     filter_steps(
-        columns,
+        np.ascontiguousarray(columns),
         np.ascontiguousarray(system.design),
         np.ascontiguousarray(system.noise_variances),
         *result.entries,

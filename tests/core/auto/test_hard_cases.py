@@ -89,15 +89,15 @@ def test_explosive_data_get_a_finite_forecast(kind):
     assert_sound(fitted(plain(1.5 ** np.arange(60)), kind).forecast(200))
 
 
-NUMBERS = st.one_of(st.none(), st.integers(-3, 3), st.floats(-1e12, 1e12), st.floats(-1e100, 1e100))
+NUMBERS = st.one_of(st.none(), st.integers(-3, 3), st.floats(-1e12, 1e12), st.floats(-1e50, 1e50))
 
 
 @settings(max_examples=150)
 @given(values=st.lists(NUMBERS, min_size=1, max_size=60), period=st.sampled_from([1, 2, 4, 12]))
 def test_any_series_gives_a_sound_forecast_or_a_refusal(kind, values, period):
     series = plain(values, period)
-    if not np.abs(np.nan_to_num(series.values)).max() >= 1e-100 and not (series.values == 0).any():
+    if not np.abs(np.nan_to_num(series.values)).max() >= 1e-50 and not (series.values == 0).any():
         with pytest.raises(InputError):
             fitted(series, kind)
-    elif not 0 < np.abs(np.nan_to_num(series.values)).max() < 1e-100:
+    elif not 0 < np.abs(np.nan_to_num(series.values)).max() < 1e-50:
         assert_sound(fitted(series, kind).forecast(7, [50, 80, 99]))

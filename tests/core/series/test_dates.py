@@ -165,7 +165,7 @@ def test_weekdays_with_holidays_absent_are_business_daily():
 
 def test_a_shop_that_closes_on_sundays_has_a_six_day_week():
     days = pd.date_range("2024-01-01", "2024-02-24")
-    series = stamped(texts(days[days.weekday < 6]))
+    series = stamped(texts(days[days.day_of_week < 6]))
     assert series.periods == (6,)
     assert following(series, 1) == ["2024-02-26"]
 

@@ -1,0 +1,50 @@
+"""CPU time to fit a given seasonal ARIMA and forecast 18 months with intervals."""
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.datasets import m3
+from benchmarks.report import cpu_seconds, milliseconds, race, table
+from core.families import fit, parse_spec
+from core.series.series import Series
+
+MODELS = [
+    ((0, 1, 1), (0, 1, 1)),
+    ((1, 1, 1), (0, 1, 1)),
+    ((2, 1, 0), (1, 1, 0)),
+    ((2, 1, 1), (1, 1, 1)),
+]
+SERIES = 60
+
+
+def row(series: list[np.ndarray], order: peers.Order, seasonal: peers.Order) -> list[str]:
+    spec = parse_spec({"type": "arima", "order": order, "seasonal_order": seasonal})
+
+    def ours(values: np.ndarray) -> None:
+        fit(spec, Series(values, periods=(12,))).forecast(18)
+
+    seconds = race(
+        {
+            "ours": lambda: cpu_seconds(ours, series * 20),
+            "rustima": lambda: cpu_seconds(
+                lambda y: peers.rustima_arima(y, order, seasonal), series
+            ),
+            "statsforecast": lambda: cpu_seconds(
+                lambda y: peers.statsforecast_arima(y, order, seasonal), series
+            ),
+            "R": lambda: peers.r_arima(series, order, seasonal)["seconds"] / len(series),
+        },
+        rounds=2,
+    )
+    own, *others = seconds.values()
+    name = f"{order}{seasonal}12".replace(" ", "")
+    return [name, *map(milliseconds, seconds.values()), f"{min(others) / own:.0f}x"]
+
+
+def main() -> None:
+    series = [np.log(case.train) for case in m3("monthly", SERIES)]
+    table(
+        f"Fixed SARIMA: CPU time a series, {SERIES} monthly M3 series, logged",
+        ["Model", "Statecast", "rustima", "statsforecast", "R", "Against the fastest"],
+        (row(series, *model) for model in MODELS),
+    )

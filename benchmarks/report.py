@@ -1,0 +1,32 @@
+"""Timing, and tables in Markdown."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+
+def cpu_seconds(work: Callable[..., object], items: Sequence[object]) -> float:
+    """For each item, after one call that is not counted."""
+    work(items[0])
+    started = time.process_time()
+    for item in items:
+        work(item)
+    return (time.process_time() - started) / len(items)
+
+
+def race(timers: Mapping[str, Callable[[], float]], rounds: int = 3) -> dict[str, float]:
+    """Each timer's mean. They take turns, so that a busy machine slows them all alike."""
+    totals = dict.fromkeys(timers, 0.0)
+    for _ in range(rounds):
+        for name, timer in timers.items():
+            totals[name] += timer() / rounds
+    return totals
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds * 1e3:,.0f} ms"
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

@@ -1,0 +1,83 @@
+"""Fitting and loading a model of any family, so that one model can be made of others.
+
+`core.families` fills the table, and is what callers outside the families import.
+"""
+
+from collections.abc import Mapping
+from contextvars import ContextVar
+from typing import Annotated, Any, Union
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, TypeAdapter, WithJsonSchema
+
+from core.model.document import Document, from_document
+from core.model.estimate import Estimate
+from core.model.family import Family
+from core.model.fitted import FittedModel, Span
+from core.model.preparation import prepare, settle_transform
+from core.model.spec import Spec
+from core.series.series import Series
+
+MAX_NESTING = 2
+
+_families: dict[str, Family] = {}
+_parsers: list[TypeAdapter[Spec]] = []
+_nesting = ContextVar("nesting", default=0)
+
+
+def register(families: Mapping[str, Family]) -> Any:
+    """Returns the type that accepts any of their specs."""
+    _families.update(families)
+    specs = tuple(family.spec for family in _families.values())
+    any_spec: Any = Annotated[Union[specs], Field(discriminator="type")]  # noqa: UP007
+    _parsers[:] = [TypeAdapter(any_spec)]
+    return any_spec
+
+
+def parse_spec(data: Any) -> Spec:
+    return _parsers[0].validate_python(data)
+
+
+def _parse_nested(data: Any) -> Spec:
+    if _nesting.get() >= MAX_NESTING:
+        raise ValueError(f"models may be nested at most {MAX_NESTING} deep")
+    token = _nesting.set(_nesting.get() + 1)
+    try:
+        return parse_spec(data)
+    finally:
+        _nesting.reset(token)
+
+
+# A field of one spec that holds another.
+NestedSpec = Annotated[
+    SerializeAsAny[Spec],
+    BeforeValidator(_parse_nested),
+    WithJsonSchema({"type": "object", "description": "Any model spec."}),
+]
+
+
+def fit(spec: Spec, series: Series) -> FittedModel:
+    settled = settle_transform(spec, series)
+    prepared = prepare(settled, series)
+    estimate = _families[spec.type].fit(settled, prepared)
+    if len(estimate.spec.regressors or ()) < len(prepared.regressors):
+        prepared = prepare(estimate.spec, series)
+    span = Span(series.grid, len(series), series.periods)
+    return _assemble(spec, estimate, span, series, prepared)
+
+
+def load(document: Document, series: Series) -> FittedModel:
+    """A stored model, advanced to the series as it now stands."""
+    requested, estimate, span = from_document(document, parse_spec)
+    return _assemble(requested, estimate, span, series, series).advance(series)
+
+
+def load_estimate(document: Document) -> Estimate:
+    return from_document(document, parse_spec)[1]
+
+
+def _assemble(
+    requested: Spec, estimate: Estimate, span: Span, series: Series, prepared: Series
+) -> FittedModel:
+    condition = _families[estimate.spec.type].condition
+    assert condition, "a family that chooses must return an estimate of the family chosen"
+    return FittedModel(requested, estimate, span, series, prepared, condition)
