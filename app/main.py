@@ -12,6 +12,7 @@ from app import health
 from app.forecasts.routes import router as forecasts
 from app.http import docs, problems
 from app.http.auth import RequireKey
+from app.models.insight_routes import router as insights
 from app.models.routes import router as models
 from app.runtime import Runtime
 from app.series.routes import router as series
@@ -48,7 +49,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.runtime = runtime
-    for router in health.router, forecasts, series, models:
+    for router in health.router, forecasts, series, models, insights:
         app.include_router(router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     problems.install(app)

@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 
-NAMES = ["arima_speed", "arima_likelihood", "auto_arima", "long_series", "service"]
+NAMES = ["arima_speed", "arima_likelihood", "auto_arima", "long_series", "structural", "service"]
 
 for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS":
     os.environ[variable] = "1"

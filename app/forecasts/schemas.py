@@ -2,22 +2,26 @@
 
 from typing import Annotated, Any
 
+from fastapi import Query
 from pydantic import ConfigDict, Field, SkipValidation
 
 from app.http.problems import Problem
 from app.http.responses import Answer, Warned
-from app.series.schemas import SeriesName, SeriesSource, Time
+from app.series.schemas import SeriesName, SeriesSources, Time
 from core.auto.spec import AutoSpec
 from core.families import AnySpec
 from core.limits import MAX_HORIZON, MAX_LEVELS, MAX_MAGNITUDE, MAX_REGRESSORS
-from core.model.forecast import DEFAULT_LEVELS
-from core.schema import Integer, Name, Number, Record
+from core.model.fitted import FittedModel
+from core.model.forecast import DEFAULT_LEVELS, Forecast
+from core.schema import Flag, Integer, Name, Number, Record
 from core.series.data import SeriesData
 
 MAX_BATCH_SERIES = 20_000
 # Points and bounds in the answer to one batch.
 MAX_BATCH_NUMBERS = 10_000_000
 
+Seed = Annotated[Integer, Field(ge=0, lt=2**32)]
+QuerySeed = Annotated[int, Query(ge=0, lt=2**32)]
 Horizon = Annotated[Integer, Field(ge=1, le=MAX_HORIZON, description="How many steps ahead.")]
 Levels = Annotated[
     tuple[Annotated[Number, Field(ge=1, le=99.9999)], ...],
@@ -39,10 +43,22 @@ class ForecastOptions(Record):
     horizon: Horizon
     levels: Levels = DEFAULT_LEVELS
     future_regressors: FutureRegressors | None = None
+    parameter_uncertainty: Flag = False
+    """Widen the intervals by the uncertainty of the estimated parameters."""
+    seed: Seed = 0
+
+    def forecast(self, model: FittedModel) -> Forecast:
+        return model.forecast(
+            self.horizon,
+            self.levels,
+            self.future_regressors,
+            parameter_uncertainty=self.parameter_uncertainty,
+            seed=self.seed,
+        )
 
 
 class ForecastRequest(ForecastOptions):
-    series: SeriesSource
+    series: SeriesSources
     model: AnySpec = AutoSpec()
 
 
@@ -70,6 +86,10 @@ class ParameterEstimate(Answer):
 
 
 class ModelSummary(Answer):
+    """Some models add findings of their own, such as `outliers`."""
+
+    model_config = ConfigDict(extra="allow")
+
     type: str
     name: str
     spec: dict[str, Any]

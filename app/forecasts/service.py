@@ -26,5 +26,4 @@ def forecast_answer(
 def forecast_one(database: Database, request: ForecastRequest, form: FormatName) -> Rendered:
     series, notices = resolve(database, request.series)
     model = fit(request.model, series)
-    forecast = model.forecast(request.horizon, request.levels, request.future_regressors)
-    return render(forecast_answer(model, forecast, notices), "forecast", form)
+    return render(forecast_answer(model, request.forecast(model), notices), "forecast", form)

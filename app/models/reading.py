@@ -1,6 +1,6 @@
 """What every route that reads a stored model takes, and how it answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any
 
 from fastapi import Depends, Path, Query, Request, Response
@@ -36,14 +36,20 @@ class _Reading:
         self._form = form
 
     def respond(
-        self, table: str, view: Callable[[FittedModel], Mapping[str, Any]], body: str = ""
+        self,
+        table: str,
+        view: Callable[[FittedModel], Mapping[str, Any]],
+        body: str = "",
+        names: Iterable[str] = (),
     ) -> Response:
         """`view` may depend only on the model, the URL, and what `body` spells out."""
         request = self._request
         question = request.scope["path"], request.scope["query_string"], body
 
         def answer(model: FittedModel) -> Rendered:
-            return render(view(model), table, self._form)
+            payload = view(model)
+            notices = list(dict.fromkeys([*model.notices, *payload.get("warnings", ())]))
+            return render({**payload, "warnings": notices}, table, self._form, names)
 
         rendered = answer_from(*self._address, question, answer)
         return rendered.conditional(request) if request.method == "GET" else rendered.response()

@@ -1,22 +1,20 @@
 """/v1/models"""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 from fastapi import Query, Response
 
 from app.examples import AIRLINE, examples
-from app.forecasts.schemas import ForecastAnswer, ForecastOptions, ForecastRow
+from app.forecasts.schemas import ForecastAnswer, ForecastOptions, ForecastRow, QuerySeed
 from app.forecasts.service import forecast_answer
 from app.http.paging import Page
 from app.http.responses import TABLE, Row, json_response
 from app.http.routing import resource_router
-from app.models import schemas, service, store, views
+from app.models import schemas, service, store
 from app.models.reading import LevelList, ModelId, Reading, VersionNumber, parse_levels
 from app.runtime import CurrentRuntime
 from app.series.schemas import SeriesName
-from core.analysis.diagnostics import MAX_LAGS
 from core.limits import MAX_HORIZON
-from core.model.fitted import FittedModel
 
 router = resource_router("/models", "Stored models")
 
@@ -59,11 +57,18 @@ def get_forecast(
     reading: Reading,
     horizon: Annotated[int, Query(ge=1, le=MAX_HORIZON)] = 12,
     levels: LevelList = ["80,95"],  # noqa: B006
+    parameter_uncertainty: bool = False,
+    seed: QuerySeed = 0,
 ) -> Response:
     """From the series' newest data, with the parameters fixed. Supports `If-None-Match`."""
-    chosen = parse_levels(levels)
+    options = ForecastOptions(
+        horizon=horizon,
+        levels=parse_levels(levels),
+        parameter_uncertainty=parameter_uncertainty,
+        seed=seed,
+    )
     return reading.respond(
-        "forecast", lambda model: forecast_answer(model, model.forecast(horizon, chosen))
+        "forecast", lambda model: forecast_answer(model, options.forecast(model))
     )
 
 
@@ -72,36 +77,10 @@ def post_forecast(
     reading: Reading, options: Annotated[ForecastOptions, examples(a_year={"horizon": 4})]
 ) -> Response:
     """The same, for a model that needs `future_regressors`."""
-
-    def view(model: FittedModel) -> dict[str, Any]:
-        forecast = model.forecast(options.horizon, options.levels, options.future_regressors)
-        return forecast_answer(model, forecast)
-
-    return reading.respond("forecast", view, options.model_dump_json())
-
-
-@router.get(
-    "/{id}/residuals",
-    response_model=schemas.ResidualsAnswer | list[schemas.ResidualRow],
-    responses=TABLE,
-)
-def get_residuals(reading: Reading) -> Response:
-    """Each observation against its prediction from those before it."""
-    return reading.respond("residuals", views.residuals)
-
-
-@router.get(
-    "/{id}/diagnostics", response_model=schemas.DiagnosticsAnswer | list[Row], responses=TABLE
-)
-def get_diagnostics(
-    reading: Reading,
-    lags: Annotated[int | None, Query(ge=1, le=MAX_LAGS)] = None,
-    table: Annotated[
-        Literal["tests", "correlogram"], Query(description="Which one `rows` and `csv` give.")
-    ] = "tests",
-) -> Response:
-    """Whether the residuals look like the noise that the intervals assume."""
-    return reading.respond(table, lambda model: views.diagnostics(model, lags))
+    body = options.model_dump_json()
+    return reading.respond(
+        "forecast", lambda model: forecast_answer(model, options.forecast(model)), body
+    )
 
 
 @router.post("/{id}/refit", response_model=schemas.StoredModel)

@@ -1,18 +1,27 @@
 """What the model routes take and give."""
 
-from app.forecasts.schemas import ModelSummary
+from typing import Annotated
+
+from pydantic import ConfigDict, Field
+
+from app.forecasts.schemas import FutureRegressors, Horizon, Levels, ModelSummary, Seed
 from app.http.paging import Paged
 from app.http.responses import Answer, Warned
-from app.series.schemas import SeriesName, Time
-from core.analysis.diagnostics import Check, Correlation
+from app.series.schemas import SeriesNames, Time
+from core.analysis.diagnostics import Check, Correlation, Quantile
 from core.auto.spec import AutoSpec
 from core.families import AnySpec
-from core.schema import Record
+from core.limits import MAX_HORIZON
+from core.model.components import Scale
+from core.model.family import View
+from core.model.paths import MAX_PATHS
+from core.schema import Flag, Integer, Name, Record
+from core.structural.variance_test import VarianceTest
 
 
 class ModelRequest(Record):
-    series: SeriesName
-    """The name of a stored series."""
+    series: SeriesNames
+    """The name of a stored series, or a list of names for a multivariate model."""
     model: AnySpec = AutoSpec()
 
 
@@ -63,3 +72,87 @@ class DiagnosticsAnswer(Warned):
     lags: int
     tests: list[Check]
     correlogram: list[Correlation]
+    qq: list[Quantile]
+
+
+class ComponentOptions(Record):
+    view: View = "smoothed"
+    """Estimates from all the data, from the data up to each time, or from those before it."""
+    levels: Levels = (95,)
+    horizon: Annotated[Integer, Field(ge=0, le=MAX_HORIZON)] = 0
+    """Steps of forecasts to add."""
+    scale: Scale = "series"
+    """After a transform: the series' own units, or the transformed scale."""
+    future_regressors: FutureRegressors | None = None
+    parameter_uncertainty: Flag = False
+    seed: Seed = 0
+
+
+class SimulationOptions(Record):
+    horizon: Horizon = 12
+    paths: Annotated[Integer, Field(ge=1, le=MAX_PATHS)] = 100
+    seed: Seed = 0
+    component: Name | None = None
+    future_regressors: FutureRegressors | None = None
+
+
+class TimedRow(Answer):
+    """Its other columns depend on the model."""
+
+    model_config = ConfigDict(extra="allow")
+
+    time: Time
+
+
+class ComponentsAnswer(Warned):
+    components: list[TimedRow]
+
+
+class SimulationsAnswer(Warned):
+    simulations: list[TimedRow]
+
+
+class ScoresAnswer(Warned):
+    residuals: list[TimedRow]
+
+
+class RecursiveAnswer(ScoresAnswer):
+    test: Check
+
+
+class Anomaly(TimedRow):
+    observed: float
+    expected: float | None
+    lo: float | None
+    hi: float | None
+    score: float
+
+
+class AnomaliesAnswer(Warned):
+    anomalies: list[Anomaly]
+
+
+class WeightsAnswer(Warned):
+    time: Time
+    estimate: float | None
+    constant: float | None
+    weights: list[TimedRow]
+
+
+class ReducedForm(Answer):
+    differencing: list[float]
+    ar: list[float]
+    ma: list[float]
+    sigma2: float
+
+
+class SteadyAnswer(Warned):
+    converged: bool
+    gain: list[list[float]]
+    innovation_covariance: list[list[float]]
+    reduced_form: ReducedForm | None
+    weights: list[dict[str, float | None]]
+
+
+class VarianceAnswer(Warned):
+    tests: list[VarianceTest]

@@ -19,6 +19,7 @@ from core.errors import InputError
 from core.model.document import to_document
 from core.model.fitted import FittedModel
 from core.model.spec import Spec
+from core.series.panel import join
 
 
 def identity(link: Link, version: Version) -> dict[str, Any]:
@@ -47,19 +48,23 @@ def describe(database: Database, model_id: str, number: int | None) -> dict[str,
 
 
 def fit_and_store(
-    database: Database, name: str, spec: Spec, model_id: str | None = None
+    database: Database, names: str | list[str], spec: Spec, model_id: str | None = None
 ) -> dict[str, Any]:
     """A new model, or a new version of one. The fit holds no lock."""
-    head, series = series_service.load(database, name)
-    model = families.fit(spec, series)
+    loaded = [
+        series_service.load(database, name)
+        for name in ([names] if isinstance(names, str) else names)
+    ]
+    heads = [head for head, _ in loaded]
+    model = families.fit(spec, join([(head.name, series) for head, series in loaded]))
     answer = {"model": model.summary(), "warnings": model.notices}
     try:
         with database.write() as connection:
-            model_id = model_id or store.create(connection, [head])
-            version = store.add_version(connection, model_id, [head], to_document(model))
+            model_id = model_id or store.create(connection, heads)
+            version = store.add_version(connection, model_id, heads, to_document(model))
             return identity(store.find(connection, model_id), version) | answer
     except IntegrityError:
-        raise series_store.not_found(name) from None
+        raise Refusal(404, "series_not_found", "The series was deleted during the fit.") from None
 
 
 def refit(database: Database, model_id: str, spec: Spec | None) -> dict[str, Any]:
@@ -67,7 +72,7 @@ def refit(database: Database, model_id: str, spec: Spec | None) -> dict[str, Any
         link = store.find(connection, model_id)
         requested = store.read_version(connection, link, None).document["requested"]
     spec = spec or families.parse_spec(requested)
-    return fit_and_store(database, link.series[0].name, spec, model_id)
+    return fit_and_store(database, [head.name for head in link.series], spec, model_id)
 
 
 def answer_from(
@@ -92,9 +97,10 @@ def answer_from(
 def _load(database: Database, link: Link, number: int | None, revisions: list[int]) -> FittedModel:
     with database.read() as connection:
         document = store.read_version(connection, link, number).document
-        series = series_store.read(connection, link.series[0].id, revisions[0])
+        pairs = zip(link.series, revisions, strict=True)
+        members = [(head.name, series_store.read(connection, head.id, at)) for head, at in pairs]
     try:
-        return families.load(document, series)
+        return families.load(document, join(members))
     except InputError as error:
         detail = f"Model {link.id} cannot be applied to its series as it stands. {error.detail}"
         raise Refusal(409, error.code, detail) from None

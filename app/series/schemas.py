@@ -6,6 +6,7 @@ from pydantic import Discriminator, Field, Tag
 
 from app.http.paging import Paged
 from app.http.responses import Answer, Warned
+from core.limits import MAX_JOINT_SERIES
 from core.series.data import Rows, SeriesData, Times
 
 SeriesName = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f/]+$")]
@@ -13,7 +14,9 @@ Time = str | int
 
 
 def name_or_object(value: Any) -> str:
-    return "<name>" if isinstance(value, str) else "<object>"
+    return (
+        "<name>" if isinstance(value, str) else "<list>" if isinstance(value, list) else "<object>"
+    )
 
 
 SeriesSource = Annotated[
@@ -21,6 +24,25 @@ SeriesSource = Annotated[
     Discriminator(name_or_object),
     Field(description="A series, or the name of a stored one."),
 ]
+
+
+class NamedSeries(SeriesData):
+    name: SeriesName
+
+
+_TOGETHER = Field(min_length=1, max_length=MAX_JOINT_SERIES)
+_Member = Annotated[
+    Annotated[NamedSeries, Tag("<object>")] | Annotated[SeriesName, Tag("<name>")],
+    Discriminator(name_or_object),
+]
+SeriesSources = Annotated[
+    Annotated[SeriesData, Tag("<object>")]
+    | Annotated[SeriesName, Tag("<name>")]
+    | Annotated[list[_Member], _TOGETHER, Tag("<list>")],
+    Discriminator(name_or_object),
+    Field(description="A series or a stored one's name; or a list, for a multivariate model."),
+]
+SeriesNames = SeriesName | Annotated[list[SeriesName], _TOGETHER]
 
 
 class Observations(Rows):

@@ -1,5 +1,6 @@
 """Storing, appending to, reading and deleting series."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from app.models import store as model_store
 from app.moments import format_moment, now
 from app.series import store
 from app.series.encoding import encode_whole, summarise
+from app.series.schemas import NamedSeries
 from app.series.store import Head
 from core.errors import InputError, Notice, listing, quoted
 from core.series.data import Rows, SeriesData, read_series
+from core.series.panel import join
 from core.series.revision import apply_patches, read_patch
 from core.series.series import Series
 
@@ -33,9 +36,17 @@ def load(database: Database, name: str, as_of: int | None = None) -> tuple[Head,
     return head, series
 
 
-def resolve(database: Database, source: SeriesData | str) -> tuple[Series, list[Notice]]:
-    """An inline series, or the newest vintage of a stored one."""
-    return (load(database, source)[1], []) if isinstance(source, str) else read_series(source)
+def resolve(
+    database: Database, source: SeriesData | str | Sequence[NamedSeries | str]
+) -> tuple[Series, list[Notice]]:
+    """An inline series, the newest vintage of a stored one, or several of those side by side."""
+    if isinstance(source, str):
+        return load(database, source)[1], []
+    if isinstance(source, SeriesData):
+        return read_series(source)
+    names = [member if isinstance(member, str) else member.name for member in source]
+    members, notices = zip(*(resolve(database, member) for member in source), strict=True)
+    return join(list(zip(names, members, strict=True))), [n for own in notices for n in own]
 
 
 def put(

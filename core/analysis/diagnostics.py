@@ -13,6 +13,7 @@ from core.errors import InputError
 SIGNIFICANCE = 0.05
 FEWEST_RESIDUALS = 8
 MAX_LAGS = 1000
+CUSUM_AT_5_PERCENT = 0.9479
 NORMAL_95 = 1.959963984540054
 
 
@@ -36,11 +37,18 @@ class Correlation:
 
 
 @dataclass(frozen=True)
+class Quantile:
+    normal: float
+    residual: float
+
+
+@dataclass(frozen=True)
 class Diagnostics:
     n_residuals: int
     lags: int
     tests: list[Check]
     correlogram: list[Correlation]
+    qq: list[Quantile]
 
 
 def diagnose(scores: Floats, period: float, fitted: int, lags: int | None = None) -> Diagnostics:
@@ -72,12 +80,45 @@ def diagnose(scores: Floats, period: float, fitted: int, lags: int | None = None
         _normality(known / size),
         _heteroscedasticity(known / size),
     ]
-    return Diagnostics(n, lags, tests, correlogram)
+    return Diagnostics(n, lags, tests, correlogram, quantile_pairs(scores))
 
 
 def check(test: str, statistic: float, freedom: int, p: float, good: str, bad: str) -> Check:
     passed = bool(p >= SIGNIFICANCE)
     return Check(test, float(statistic), freedom, float(p), passed, good if passed else bad)
+
+
+def quantile_pairs(scores: Floats, most: int = 500) -> list[Quantile]:
+    """For a QQ plot. Of a long series, the points are spread evenly along the normal axis."""
+    ordered = np.sort(scores[~np.isnan(scores)])
+    normal = scipy.special.ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+    shown = np.arange(len(ordered))
+    if len(ordered) > most:
+        shown = np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], most)))
+    return list(map(Quantile, normal[shown].tolist(), ordered[shown].tolist()))
+
+
+def cusum(scores: Floats) -> tuple[Floats, Floats, Check]:
+    """The running sum of residuals, its 5% bound, and the test (Brown, Durbin and Evans)."""
+    known = ~np.isnan(scores)
+    n = int(known.sum())
+    if n < FEWEST_RESIDUALS or not np.ptp(scores[known]) > 0:
+        raise InputError(
+            "too_few_observations", f"CUSUM needs at least {FEWEST_RESIDUALS} residuals that vary."
+        )
+    sums = np.where(known, np.nancumsum(scores) / scores[known].std(ddof=1), np.nan)
+    lines = np.where(known, math.sqrt(n) + 2 * np.cumsum(known) / math.sqrt(n), np.nan)
+    a = float(np.nanmax(np.abs(sums) / lines))
+    crossing = 2 * (scipy.special.ndtr(-3 * a) + math.exp(-4 * a * a) * scipy.special.ndtr(a))
+    test = check(
+        "cusum",
+        a,
+        n,
+        min(crossing, 1),
+        "The errors do not drift to one side.",
+        "The errors drift to one side: the model's coefficients may have changed.",
+    )
+    return sums, CUSUM_AT_5_PERCENT * lines, test
 
 
 def _ljung_box(known: Bools, correlations: Floats, fitted: int) -> Check:

@@ -2,25 +2,36 @@
 
 import numpy as np
 
+from core.arima.components import Decomposition, decompose
 from core.arima.estimation import all_regressors, fit_arima
 from core.arima.sample import Pass, make_sample, undetermined
 from core.arima.spec import ArimaSpec
 from core.arima.structure import structure_of
-from core.errors import InputError
+from core.arrays import Floats
+from core.errors import InputError, Notice
 from core.lazy import lazy
 from core.limits import MAX_HORIZON
 from core.model.estimate import Estimate
-from core.model.family import Conditioned, Family, Regressors
+from core.model.family import Family, Regressors
 from core.model.predictive import Gaussian
 from core.model.regression import effect
 from core.model.seasons import too_short
+from core.model.state_space import StateForm, StateSpaceModel, negligible_variance
 from core.numerics.extent import extent
 from core.numerics.least_squares import independent_columns
+from core.numerics.polynomials import roots_beyond
 from core.series.series import Series
+from core.statespace.blocks import arima_block
 from core.statespace.filter import Moments
 
+NOT_CANONICAL = Notice(
+    "one_sided_components",
+    "This ARIMA model cannot be split into independent components, so these share one shock and "
+    "are less smooth. A `structural` model gives better ones.",
+)
 
-class ConditionedArima(Conditioned):
+
+class ConditionedArima(StateSpaceModel):
     def __init__(self, estimate: Estimate, series: Series, offset: int) -> None:
         super().__init__(estimate, series, offset)
         assert isinstance(estimate.spec, ArimaSpec)
@@ -67,6 +78,54 @@ class ConditionedArima(Conditioned):
         errors, variances = np.full((2, len(self.series)), np.nan)
         errors[self.stretch], variances[self.stretch] = self._pass.one_step_errors()
         return Moments(errors, variances * self.values["sigma2"])
+
+    def regressors_over(self, horizon: int, future: Regressors) -> dict[str, Floats]:
+        end = self.offset + len(self.series) + horizon
+        return all_regressors(self.spec, super().regressors_over(horizon, future), self.offset, end)
+
+    @property
+    def _variance(self) -> float:
+        """Above zero even after an exact fit, so that every observation counts."""
+        return self.values["sigma2"] or negligible_variance(self.series.values)
+
+    def plain_form(self, horizon: int, future: Regressors) -> StateForm:
+        ar, ma = self.structure.polynomials(self.coefficients)
+        system = arima_block(ar, ma, self.structure.differencing.polynomial, self._variance)
+        intercepts = np.zeros(len(self.series) + horizon)
+        intercepts += effect(self.regressors_over(horizon, future), self.values)
+        return StateForm(system, intercepts[:, None], {}, {})
+
+    @lazy
+    def _decomposition(self) -> Decomposition:
+        return decompose(self.structure, self.coefficients, self._variance)
+
+    def form(self, horizon: int, future: Regressors) -> StateForm:
+        steps = len(self.series) + horizon
+        known = self.regression_parts(horizon, future)
+        intercepts = known.get("regression", np.zeros(steps))
+        if own := all_regressors(self.spec, {}, self.offset, self.offset + steps):
+            known["trend"] = np.asarray(effect(own, self.values))
+            known["regression"] = intercepts - known["trend"]
+            if self.values.keys().isdisjoint(self.series.regressors):
+                del known["regression"]
+        system, readouts, _ = self._decomposition
+        return StateForm(system, intercepts[:, None], readouts, known)
+
+    def caveats(self) -> list[Notice]:
+        return [] if self._decomposition.canonical else [NOT_CANONICAL]
+
+    def undetermined(self, states: list[int]) -> InputError:
+        return undetermined(self.structure.label)
+
+    def autoregression(self) -> tuple[Floats, Floats]:
+        ar, _ = self.structure.polynomials(self.coefficients)
+        return ar, self.structure.differencing.polynomial
+
+    def variance_names(self) -> set[str]:
+        return {"sigma2"}
+
+    def admissible(self) -> bool:
+        return roots_beyond(self.autoregression()[0], 1.0)
 
     def correlation_parameters(self) -> int:
         return self.structure.n_free

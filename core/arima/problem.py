@@ -10,15 +10,12 @@ from core.arima.sample import Sample, make_sample, undetermined
 from core.arima.starts import starting_points
 from core.arima.structure import Structure
 from core.arrays import Floats
-from core.model.regression import screen
+from core.model.regression import EXACT, screen
 from core.numerics.extent import extent
 from core.numerics.least_squares import regress_last
 from core.numerics.optimiser import Minimum
 from core.numerics.polynomials import invertible
 from core.statespace.filter import LOG_2PI
-
-# Errors this small against the data are rounding.
-EXACT = 1e-13
 
 
 class Problem(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from core.limits import MAX_COEFFICIENTS, MAX_LAG, MAX_MAGNITUDE
-from core.model.spec import Spec
-from core.schema import Flag, Integer, Name, Number
+from core.limits import MAX_COEFFICIENTS, MAX_LAG
+from core.model.effects import AdjustedSpec, Fixed
+from core.schema import Flag, Integer
 
 MAX_DIFFERENCES = 3
 MAX_SEASONAL_DIFFERENCES = 2
@@ -15,7 +15,6 @@ MAX_SEASONAL_DIFFERENCES = 2
 Count = Annotated[Integer, Field(ge=0, le=MAX_LAG)]
 Order = tuple[Count, Count, Count]
 Lags = Annotated[tuple[Annotated[Count, Field(ge=1)], ...], Field(max_length=MAX_COEFFICIENTS)]
-Fixed = dict[Name, Annotated[Number, Field(ge=-(MAX_MAGNITUDE**2), le=MAX_MAGNITUDE**2)]]
 
 
 Factors = tuple[tuple[str, tuple[int, ...] | None, int], ...]
@@ -29,7 +28,7 @@ def _spelled_out(factors: Factors) -> tuple[tuple[int, ...], ...]:
     )
 
 
-class ArimaSpec(Spec):
+class ArimaSpec(AdjustedSpec):
     """A regression with seasonal ARIMA errors, fitted by exact maximum likelihood."""
 
     type: Literal["arima"] = "arima"
@@ -49,8 +48,7 @@ class ArimaSpec(Spec):
     seasonal_ar_lags: Lags | None = None
     """Counted in seasons."""
     seasonal_ma_lags: Lags | None = None
-    fixed: Fixed = Field(default_factory=dict, max_length=200)
-    """Parameters to hold at a value, by name."""
+    fixed: Fixed = Field(default_factory=dict)
 
     def lags(self) -> tuple[tuple[int, ...], ...]:
         """Of the AR, MA, seasonal AR and seasonal MA factors."""

@@ -10,34 +10,8 @@ from core.arima.structure import Differencing, Structure
 from core.arrays import Floats
 from core.numerics.optimiser import Minimum, minimise, tolerance_for
 from core.numerics.polynomials import roots_beyond
-from core.statespace.blocks import arma_block
+from core.statespace.blocks import arima_block
 from core.statespace.filter import Filtered, Moments, kalman_filter
-from core.statespace.system import System
-
-
-def arima_system(ar: Floats, ma: Floats, differencing: Floats, variance: float = 1.0) -> System:
-    """The ARMA part's states, then the past values that differencing needs, which are diffuse."""
-    arma = arma_block(ar, ma, variance)
-    width, lost = arma.n_states, len(differencing) - 1
-    size = width + lost
-    design = np.concatenate([arma.design[0, 0], -differencing[1:]])
-    transition, disturbance, initial = np.zeros((3, size, size))
-    transition[:width, :width] = arma.transition[0]
-    disturbance[:width, :width] = arma.disturbance_covariance[0]
-    initial[:width, :width] = arma.initial_covariance
-    if lost:
-        transition[width] = design
-        transition[width + 1 :, width:-1] = np.eye(lost - 1)
-    return System(
-        design[None, None],
-        np.zeros((1, 1)),
-        transition[None],
-        disturbance[None],
-        np.zeros((1, size)),
-        np.zeros(size),
-        initial,
-        np.arange(size) >= width,
-    )
 
 
 class StateSample:
@@ -47,7 +21,7 @@ class StateSample:
         self.regressors = rows[:-1].T[:, None, :]
 
     def _filter(self, ar: Floats, ma: Floats) -> Filtered:
-        system = arima_system(ar, ma, self.differencing.polynomial)
+        system = arima_block(ar, ma, self.differencing.polynomial)
         return kalman_filter(system, self.data, self.regressors)
 
     def white(self) -> Floats:

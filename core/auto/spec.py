@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from core.limits import MAX_LAG
-from core.model.spec import Spec
+from core.model.effects import AdjustedSpec
 from core.schema import Flag, Integer
 
 UpToTwo = Annotated[Integer, Field(ge=0, le=2)]
 UpToEight = Annotated[Integer, Field(ge=0, le=8)]
 
 
-class AutoSpec(Spec):
+class AutoSpec(AdjustedSpec):
     """The best model that Statecast can find. How it is chosen may improve between releases."""
 
     type: Literal["auto"] = "auto"
@@ -20,7 +20,7 @@ class AutoSpec(Spec):
     """Keep points and bounds at 0 or above, as long as the series has never been negative."""
 
 
-class AutoArimaSpec(Spec):
+class AutoArimaSpec(AdjustedSpec):
     """Seasonal ARIMA with its differencing, orders and constant chosen from the data."""
 
     type: Literal["auto_arima"] = "auto_arima"

@@ -30,7 +30,7 @@ class Estimate:
     converged: bool = True
     # Of the parameters, in their order; None if the likelihood is not curved enough to tell.
     covariance: Floats | None = None
-    # Anything else that the family needs again, as plain JSON.
+    # Anything else that the family needs again, as plain JSON. Its `report` is shown to callers.
     details: Mapping[str, Any] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
 
@@ -53,6 +53,7 @@ class Estimate:
             **self.criteria(),
             "n_observations": self.n_observations,
             "converged": self.converged,
+            **self.details.get("report", {}),
         }
 
 

@@ -5,14 +5,14 @@ regressors in use.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import InputError
+from core.errors import InputError, Notice
 from core.model.estimate import Estimate
 from core.model.predictive import Predictive
 from core.model.spec import Spec
@@ -29,6 +29,7 @@ class Part(NamedTuple):
 
     `trend`, `cycle`, `regression` and `seasonal` are additive, and what they leave of the series
     is the irregular. Any other name, such as `slope` or `seasonal_7`, is shown and not added.
+    `expected` is the whole series, noise and all, as it would be estimated at a gap.
     """
 
     means: Floats
@@ -65,10 +66,16 @@ class Conditioned(ABC):
         """Possible futures, one a row."""
         raise self.unsupported("simulations")
 
+    def parameter_draws(self, count: int, rng: np.random.Generator) -> Iterator["Conditioned"]:
+        """The model with parameters drawn from the distribution of their estimates."""
+        raise self.unsupported("intervals with parameter uncertainty")
+
+    def caveats(self) -> list[Notice]:
+        """What a reader of the components should know."""
+        return []
+
     def unsupported(self, what: str) -> InputError:
-        return InputError(
-            "unsupported", f"{self.estimate.name} has no {what}. A `structural` model has."
-        )
+        return InputError("unsupported", f"{self.estimate.name} has no {what}.")
 
     def correlation_parameters(self) -> int:
         """How many degrees of freedom a test of the errors' correlation loses to the fit."""
@@ -84,3 +91,4 @@ class Family:
     # Specs, less their type, that suit any positive monthly series and between them run every
     # kernel. They are compiled ahead of use, and put through the tests that all families share.
     examples: tuple[Mapping[str, Any], ...] = ({},)
+    multivariate: bool = False

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.errors import InputError, Notice
+from core.errors import InputError, Notice, listing
 from core.lazy import lazy
+from core.model.effects import with_effects
 from core.model.estimate import Estimate
 from core.model.family import Conditioned
 from core.model.forecast import (
@@ -23,6 +24,8 @@ from core.model.predictive import Predictive
 from core.model.preparation import future_columns, gap_notices, prepare
 from core.model.spec import Spec
 from core.model.staleness import staleness
+from core.model.uncertainty import uncertain_forecast
+from core.series.calendar import HOLIDAY_PREFIX
 from core.series.clock import clock_slots, to_slots
 from core.series.grid import Grid
 from core.series.series import Series
@@ -85,7 +88,8 @@ class FittedModel:
 
     def slots(self, start: int, stop: int) -> Ints | None:
         """Where positions of the series fall in the prepared one, unless they are the same."""
-        return clock_slots(self.series.grid, self.series.periods, start, stop)
+        series = self.series
+        return None if series.names else clock_slots(series.grid, series.periods, start, stop)
 
     def on_grid(self, prepared: Floats) -> Floats:
         """Rows for each point of the prepared series, as rows for each point of the series."""
@@ -103,34 +107,57 @@ class FittedModel:
         columns = future_columns(names, self.series, given or {}, horizon) if names or given else {}
         slots = self.slots(length, length + horizon)
         if slots is None:
-            return horizon, columns, slice(None)
+            return horizon, self.with_effects(columns, horizon), slice(None)
         steps = np.maximum(slots - len(self.prepared), 0)
         # A regressor at an hour that does not exist affects no other step.
         columns = {name: np.nan_to_num(to_slots(x, steps)) for name, x in columns.items()}
-        return int(steps.max()) + 1, columns, steps
+        reach = int(steps.max()) + 1
+        return reach, self.with_effects(columns, reach), steps
+
+    def with_effects(self, future: dict[str, Floats], horizon: int) -> dict[str, Floats]:
+        """With the regressors that the spec makes, over the steps after the prepared series."""
+        end = len(self.prepared)
+        return with_effects(self.spec, future, self.prepared.grid, end, end + horizon)
+
+    def transform_pair(self) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+        """From the series' units to the model's scale, and back."""
+        transform = self.spec.resolved_transform()
+        if transform is None:
+            return np.asarray, np.asarray
+        quietly = np.errstate(all="ignore")
+        return quietly(transform.forward), quietly(transform.inverse)
+
+    def require_one_series(self, what: str) -> None:
+        if self.series.names:
+            raise InputError("unsupported", f"{what} are only for a model of one series.")
 
     def forecast(
         self,
         horizon: int,
         levels: Sequence[float] = DEFAULT_LEVELS,
         future_regressors: Mapping[str, Sequence[float]] | None = None,
+        *,
+        parameter_uncertainty: bool = False,
+        seed: int = 0,
     ) -> Forecast:
         levels = checked_levels(tuple(levels))
         reach, columns, steps = self.future(horizon, future_regressors)
         with np.errstate(over="ignore", invalid="ignore"):  # `finish` refuses what overflows
-            predictive: Predictive = self.conditioned.forecast(reach, columns)
+            if parameter_uncertainty:
+                predictive: Predictive = uncertain_forecast(
+                    self.conditioned, seed, lambda model: model.forecast(reach, columns)
+                )
+            else:
+                predictive = self.conditioned.forecast(reach, columns)
             table = in_units(self.spec, predictive, levels)[:, steps]
         return finish(self.spec, self.series, levels, table)
 
     def residuals(self) -> Residuals:
         errors, variances = self.conditioned.one_step_errors()
         predictions = self.on_grid(self.prepared.values - errors)
-        transform = self.spec.resolved_transform()
-        with np.errstate(all="ignore"):
-            values = transform.forward(self.series.values) if transform else self.series.values
-            fitted = transform.inverse(predictions) if transform else predictions
-            deviations = np.sqrt(np.where(variances > 0, variances, np.nan))
-        errors = values - predictions
+        forward, inverse = self.transform_pair()
+        fitted, errors = inverse(predictions), forward(self.series.values) - predictions
+        deviations = np.sqrt(np.where(variances > 0, variances, np.nan))
         return Residuals(fitted, errors, errors / self.on_grid(deviations))
 
     @lazy
@@ -141,6 +168,13 @@ class FittedModel:
     def _outdated(self) -> list[Notice]:
         if not self.advanced:
             return []
+        # The calendar library may have renamed a holiday since the fit.
+        holidays = [name for name in self.estimate.parameters if name.startswith(HOLIDAY_PREFIX)]
+        if lost := [
+            n for n in holidays if n not in self.prepared.regressors and "variance" not in n
+        ]:
+            message = f"The calendar no longer has {listing(lost)} in this series. Refit the model."
+            return [Notice("model_outdated", message)]
         start = self.series.grid.steps_from(self.span.grid) or 0
         first_new = max(self.span.length - start, 0)
         _, errors, scores = self.residuals()

@@ -5,14 +5,18 @@
 
 from collections.abc import Mapping
 from contextvars import ContextVar
+from dataclasses import replace
 from typing import Annotated, Any, Union
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, TypeAdapter, WithJsonSchema
 
+from core.errors import InputError, listing
 from core.model.document import Document, from_document
+from core.model.effects import AdjustedSpec
 from core.model.estimate import Estimate
 from core.model.family import Family
 from core.model.fitted import FittedModel, Span
+from core.model.outliers import fit_with_outliers
 from core.model.preparation import prepare, settle_transform
 from core.model.spec import Spec
 from core.series.series import Series
@@ -56,10 +60,23 @@ NestedSpec = Annotated[
 
 
 def fit(spec: Spec, series: Series) -> FittedModel:
+    family = _families[spec.type]
+    if series.names and not family.multivariate:
+        able = [name for name, other in _families.items() if other.multivariate]
+        raise InputError(
+            "unsupported",
+            f"`{spec.type}` models one series. For several together use {listing(able)}; to "
+            "forecast each alone, send a batch.",
+        )
+    if isinstance(spec, AdjustedSpec) and spec.outliers:
+        return replace(fit_with_outliers(spec, lambda trial: fit(trial, series)), requested=spec)
     settled = settle_transform(spec, series)
     prepared = prepare(settled, series)
-    estimate = _families[spec.type].fit(settled, prepared)
-    if len(estimate.spec.regressors or ()) < len(prepared.regressors):
+    estimate = family.fit(settled, prepared)
+    if prepared.regressors:
+        # Those that the spec makes are not the caller's to supply.
+        used = tuple(name for name in estimate.spec.regressors or () if name in series.regressors)
+        estimate = replace(estimate, spec=estimate.spec.model_copy(update={"regressors": used}))
         prepared = prepare(estimate.spec, series)
     span = Span(series.grid, len(series), series.periods)
     return _assemble(spec, estimate, span, series, prepared)

@@ -28,6 +28,8 @@ class Forecast:
     # The point, then the lower and upper bound of each level; a column a step.
     table: Floats
     notices: tuple[Notice, ...] = ()
+    # Of several series: the table then has a column for each in turn, within each step.
+    names: tuple[str, ...] = ()
 
     @property
     def point(self) -> Floats:
@@ -39,9 +41,18 @@ class Forecast:
         return self.table[row], self.table[row + 1]
 
     def rows(self) -> list[dict[str, Any]]:
-        names = ("time", "point", *bound_names(self.levels))
-        columns = zip(self.grid.labels(0, len(self.point)), *self.table.tolist(), strict=True)
+        keys = key_columns(self.grid, len(self.point) // max(len(self.names), 1), self.names)
+        names = (*keys, "point", *bound_names(self.levels))
+        columns = zip(*keys.values(), *self.table.tolist(), strict=True)
         return [dict(zip(names, row, strict=True)) for row in columns]
+
+
+def key_columns(grid: Grid, steps: int, names: tuple[str, ...]) -> dict[str, list[Any]]:
+    """The `time` of each row of a table, and its `series` if there are several."""
+    times = grid.labels(0, steps)
+    if not names:
+        return {"time": times}
+    return {"time": [time for time in times for _ in names], "series": list(names) * steps}
 
 
 @functools.lru_cache(maxsize=64)
@@ -109,7 +120,7 @@ def finish(spec: Spec, series: Series, levels: tuple[float, ...], table: Floats)
         notices.append(Notice("bounded", f"Some points or bounds were held at the {limit}."))
         lowest, highest = max(lowest, floor), min(highest, ceiling)
     if found < table.size or not (math.isfinite(lowest) and math.isfinite(highest)):
-        step = int(np.isfinite(table).all(axis=0).argmin())
+        step = int(np.isfinite(table).all(axis=0).argmin()) // max(len(series.names), 1)
         raise InputError(
             "unbounded_forecast",
             f"From {grid.label(step)} on, this model's forecast or its bounds are not finite. "
@@ -120,4 +131,4 @@ def finish(spec: Spec, series: Series, levels: tuple[float, ...], table: Floats)
         table[2::2] = np.maximum(table[2::2], table[0])
         message = "The forecast is so skewed that an interval was widened to include its mean."
         notices.append(Notice("interval_widened", message))
-    return Forecast(grid, levels, table, tuple(notices))
+    return Forecast(grid, levels, table, tuple(notices), series.names)

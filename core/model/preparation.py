@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InputError, Notice, listing
 from core.limits import MAX_MAGNITUDE, MIN_MAGNITUDE
+from core.model.effects import has_effects, with_effects
 from core.model.spec import Spec
 from core.numerics.extent import extent
 from core.series.clock import clock_slots, to_slots
@@ -20,6 +21,8 @@ def settle_transform(spec: Spec, series: Series) -> Spec:
     transform = spec.resolved_transform()
     if not isinstance(transform, BoxCox) or transform.power is not None:
         return spec
+    if series.names:
+        raise InputError("invalid_request", "For several series, give Box-Cox its `lambda`.")
     _check_domain(transform, series)
     power = choose_power(series.values, series.periods[0])
     return spec.model_copy(update={"transform": transform.model_copy(update={"power": power})})
@@ -38,14 +41,16 @@ def prepare(spec: Spec, series: Series) -> Series:
         values = _transformed(transform, series)
     regressors = _regressors_in_use(spec, series) if spec.regressors or series.regressors else {}
     grid = series.grid
-    slots = clock_slots(grid, series.periods, 0, len(series))
+    slots = None if series.names else clock_slots(grid, series.periods, 0, len(series))
     if slots is not None:
         values = to_slots(values, slots)
         regressors = {name: to_slots(column, slots) for name, column in regressors.items()}
         grid = replace(grid, unit="clock", origin=int(grid.local_times(slots[:1])[0]))
-    if values is series.values and not series.regressors:
+    if has_effects(spec):
+        regressors = with_effects(spec, regressors, grid, 0, len(values))
+    elif values is series.values and not series.regressors:
         return series
-    return Series(values, grid, series.periods, regressors)
+    return Series(values, grid, series.periods, regressors, series.names)
 
 
 def gap_notices(series: Series) -> list[Notice]:
@@ -53,8 +58,8 @@ def gap_notices(series: Series) -> list[Notice]:
     count = np.count_nonzero(missing)
     if not count:
         return []
-    first = series.grid.label(int(missing.argmax()))
-    message = f"{count} of {len(series)} values are missing, the first at {first}."
+    first = series.place(int(missing.argmax()))
+    message = f"{count} of {missing.size} values are missing, the first at {first}."
     return [Notice("gaps", f"{message} They are treated as unknown, not as zero.")]
 
 
@@ -65,7 +70,7 @@ def _check_domain(transform: Transform, series: Series) -> None:
         raise InputError(
             "transform_domain",
             f"The {transform.type} transform needs values {transform.domain}, and the value at "
-            f"{series.grid.label(at)} is {series.values[at]:g}. Correct it, or drop the transform.",
+            f"{series.place(at)} is {series.values.flat[at]:g}. Correct it, or drop the transform.",
         )
 
 

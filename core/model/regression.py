@@ -8,6 +8,9 @@ from core.arrays import Floats
 from core.errors import InputError, Notice, listing
 from core.numerics.least_squares import independent_columns
 
+# Errors this small against the data are rounding.
+EXACT = 1e-13
+
 
 def check_names(own: Collection[str], regressors: Collection[str], fixed: Collection[str]) -> None:
     """`own` are the names of the model's other parameters."""

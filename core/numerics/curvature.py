@@ -28,21 +28,32 @@ def stencil(point: Floats, step: float) -> Floats:
 
 
 @kernel
+def hessian_from(values: Floats, size: int, step: float) -> Floats:
+    """From a function's values at the points of the stencil."""
+    hessian = np.zeros((size, size))
+    row = 1
+    for distance in range(size):
+        for i in range(size - distance):
+            j = i + distance
+            bend = (values[row] + values[row + 1] - 2 * values[0]) / (step * step)
+            hessian[j, i] = hessian[i, j] = (
+                (bend - hessian[i, i] - hessian[j, j]) / 2 if distance else bend
+            )
+            row += 2
+    return hessian
+
+
+@kernel
 def delta_covariance(outputs: Floats, size: int, step: float, weight: float) -> Floats:
     """J H^-1 J' from a row of `outputs` for each point of the stencil.
 
     `weight` times the first output is minus the log-likelihood, with Hessian H; the other outputs
     have Jacobian J. The result is NaN unless H is positive definite.
     """
-    factor = np.zeros((size, size))
-    row = 1
-    for distance in range(size):
-        for i in range(size - distance):
-            j = i + distance
-            bend = (outputs[row, 0] + outputs[row + 1, 0] - 2 * outputs[0, 0]) * weight / step**2
-            factor[j, i] = (bend - factor[i, i] - factor[j, j]) / 2 if distance else bend
-            row += 2
-
+    values = np.empty(len(outputs))
+    for row in range(len(outputs)):
+        values[row] = weight * outputs[row, 0]
+    factor = hessian_from(values, size, step)
     count = outputs.shape[1] - 1
     solved = np.zeros((count, size))
     for i in range(size):

@@ -63,10 +63,10 @@ class Grid:
         if self.unit != "month":
             return counts
         months, within = np.divmod(counts, len(self.days))
-        days = _first_days(months)
+        days = first_days(months)
         if self.days != (1,):
             wanted = days + np.array(self.days)[within] - 1
-            days = np.minimum(wanted, _first_days(months + 1) - 1)
+            days = np.minimum(wanted, first_days(months + 1) - 1)
         if self.roll:
             days = np.busday_offset(days.view("M8[D]"), 0, self.roll, self.weekmask).view(np.int64)
         return days
@@ -82,7 +82,7 @@ class Grid:
         months = times.view("M8[D]").astype("M8[M]").view(np.int64)
         if len(self.days) == 1:
             return months
-        return 2 * months + (times - _first_days(months) + 1 > sum(self.days) / 2)
+        return 2 * months + (times - first_days(months) + 1 > sum(self.days) / 2)
 
     def nearest(self, times: Ints) -> Ints:
         return (self.count(times) - self.origin + self.step // 2) // self.step
@@ -130,7 +130,7 @@ class Grid:
         return labels
 
 
-def _first_days(months: Ints) -> Ints:
+def first_days(months: Ints) -> Ints:
     return months.view("M8[M]").astype("M8[D]").view(np.int64)
 
 

@@ -23,9 +23,16 @@ class Series:
     # Lengths of the seasonal cycles in steps, shortest first; (1,) for none.
     periods: tuple[float, ...] = (1,)
     regressors: Mapping[str, Floats] = field(default_factory=dict)
+    # Of several series side by side; `values` then has a column for each.
+    names: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def place(self, index: int) -> str:
+        """Where an index into the flattened values is, for a message."""
+        position, column = divmod(index, max(len(self.names), 1))
+        return f"{self.grid.label(position)}{f' of {self.names[column]!r}' if self.names else ''}"
 
     def columns(self) -> Floats:
         """The values and then each regressor, one a row."""
@@ -45,12 +52,14 @@ class Series:
                     "value_out_of_range",
                     f"'{name}' at {time} is beyond {MAX_MAGNITUDE:g}. Use a larger unit.",
                 )
-        self.require_regressors(self.regressors)
+        if self.regressors:
+            self.require_regressors(self.regressors)
         return self
 
     def require_regressors(self, names: Iterable[str]) -> None:
+        observed = ~np.isnan(self.values).reshape(len(self), -1).all(axis=1)
         for name in names:
-            unknown = np.flatnonzero(np.isnan(self.regressors[name]) & ~np.isnan(self.values))
+            unknown = np.flatnonzero(np.isnan(self.regressors[name]) & observed)
             if len(unknown):
                 raise InputError(
                     "missing_regressor_value",

@@ -97,7 +97,9 @@ class Filtered:
 
     @property
     def log_likelihood(self) -> float:
-        """The diffuse log-likelihood; minus infinity if a noiseless observation is contradicted."""
+        """The diffuse log-likelihood; minus infinity if the model cannot produce the data."""
+        if not np.isfinite(self.next_covariance).all():
+            return -math.inf
         certain = self.innovations[self.variances == 0]
         if len(certain):
             misses = np.abs(self._resolve(certain).means)

@@ -207,6 +207,7 @@ def smooth_steps(
     with_variances: bool,
     errors: Floats,  # out (n, p, c): u
     error_variances: Floats,  # out (n, p): D
+    pulls: Floats,  # out (n, p, m): N K, before that observation enters N
     corrections: Floats,  # out (n, k, c): W P r
     reductions: Floats,  # out (n, k, m): W P N
     scores: Floats,  # out (n, m): the last column of r
@@ -252,6 +253,7 @@ def smooth_steps(
                 for i in range(m):
                     D += K[i] * row[i]
                 error_variances[t, s] = D
+                _copy(row, pulls[t, s])
                 for i in range(m):
                     row[i] -= 0.5 * D * z[i]
                     padded_z[i] = z[i]

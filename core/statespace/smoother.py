@@ -20,6 +20,7 @@ class Smoothed:
     filtered: Filtered
     errors: Floats  # (n, p, c): u
     error_information: Floats  # (n, p): D
+    pulls: Floats  # (n, p, m): N K
     readout_columns: Floats  # (n, k, c)
     reductions: Floats  # (n, k, m): W P N
     scores: Floats  # (n, m)
@@ -80,6 +81,7 @@ def run_backwards(
     outputs = (
         np.zeros((n, p, c)),
         np.zeros((n, p)),
+        np.zeros((n, p, m)),
         np.empty((n, k, c)),
         np.zeros((n, k, m)),
         np.empty((n, m)),
@@ -98,5 +100,5 @@ def run_backwards(
         with_variances,
         *outputs,
     )
-    outputs[2][...] += predicted
+    outputs[3][...] += predicted
     return Smoothed(filtered, *outputs)

@@ -57,6 +57,21 @@ class System:
         )
 
 
+def at_step(array: Floats, step: int) -> Floats:
+    """One step of an array whose time axis may have length 1."""
+    return np.asarray(array[min(step, len(array) - 1)])
+
+
+def square_root(covariance: Floats) -> Floats:
+    """R with R R' equal to a covariance that may be singular, in as few columns as its rank."""
+    sizes = np.sqrt(np.maximum(np.diagonal(covariance), 0))
+    divisors = np.where(sizes > 0, sizes, 1)
+    values, vectors = np.linalg.eigh(covariance / np.outer(divisors, divisors))
+    kept = values > 1e-12
+    root = sizes[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+    return np.asarray(root)
+
+
 def stationary_covariance(transition: Floats, disturbance_covariance: Floats) -> Floats:
     """P = T P T' + Q by doubling, or NaN if T is not stable."""
     covariance, power = disturbance_covariance, transition

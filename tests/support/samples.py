@@ -63,3 +63,14 @@ def with_gaps(values, positions):
     values = np.array(values, float)
     values[positions] = np.nan
     return values
+
+
+LOCAL_LEVEL = {"type": "structural", "trend": {"kind": "local_level"}}
+BASIC = {"type": "structural", "trend": {"kind": "local_linear"}, "seasonals": [{"kind": "dummy"}]}
+
+
+def nile():
+    """The flow at Aswan, 1871-1970 (Cobb, 1978), as statsmodels ships it."""
+    from statsmodels.datasets import nile
+
+    return {"values": nile.load().data["volume"].tolist(), "start": "1871", "freq": "YS"}

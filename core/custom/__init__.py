@@ -1,0 +1,1 @@
+"""The caller's own state-space model, written as matrices."""

@@ -1,0 +1,64 @@
+"""The caller's own system with known parameters, applied to a series."""
+
+import numpy as np
+
+from core.custom.estimation import fit_state_space, undetermined
+from core.custom.spec import StateSpaceSpec
+from core.custom.template import Template
+from core.errors import InputError
+from core.model.estimate import Estimate
+from core.model.family import Family, Regressors
+from core.model.state_space import StateForm, StateSpaceModel
+from core.series.series import Series
+from core.statespace.score import Instance
+
+
+class ConditionedStateSpace(StateSpaceModel):
+    def __init__(self, estimate: Estimate, series: Series, offset: int) -> None:
+        super().__init__(estimate, series, offset)
+        assert isinstance(estimate.spec, StateSpaceSpec)
+        self.template = Template(estimate.spec, max(len(series.names), 1))
+        if offset and (self.template.starts == "known").any():
+            raise InputError(
+                "incompatible_series",
+                "The model's `known` start is for the series' first time, which has moved. "
+                "Refit it.",
+            )
+
+    def _instance(self, horizon: int, future: Regressors) -> Instance | str:
+        regressors = self.template.values_of(self.regressors_over(horizon, future))
+        return self.template.instance({**regressors, **self.estimate.values()})
+
+    def form(self, horizon: int, future: Regressors) -> StateForm:
+        instance = self._instance(horizon, future)
+        if isinstance(instance, str):
+            raise InputError("invalid_parameters", f"With these regressors, {instance}.")
+        system, intercepts = instance
+        steps = len(self.series) + horizon
+        readouts = dict(zip(self.template.states, np.eye(system.n_states)[:, None], strict=False))
+        return StateForm(
+            system, np.broadcast_to(intercepts, (steps, system.n_series)), readouts, {}
+        )
+
+    def undetermined(self, states: list[int]) -> InputError:
+        return undetermined(self.template, states)
+
+    def variance_names(self) -> set[str]:
+        return self.template.variance_names()
+
+    def admissible(self) -> bool:
+        values, spec = self.estimate.values(), self.template.spec
+        for name, free in spec.parameters.items():
+            below = free.lower is not None and values[name] < free.lower
+            if name not in spec.fixed and (
+                below or (free.upper is not None and values[name] > free.upper)
+            ):
+                return False
+        return not isinstance(self._instance(0, {}), str)
+
+    def correlation_parameters(self) -> int:
+        return max(self.estimate.n_estimated - 1, 0) // max(len(self.series.names), 1)
+
+
+# Its matrices are tied to the series' units and number, so no one example suits every series.
+STATE_SPACE = Family(StateSpaceSpec, fit_state_space, ConditionedStateSpace, (), multivariate=True)

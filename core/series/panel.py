@@ -1,0 +1,53 @@
+"""Several series side by side, for a multivariate model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from core.arrays import Floats
+from core.errors import InputError, listing
+from core.series.frequency import frequency_name
+from core.series.series import Series, blank_columns
+
+
+def join(members: Sequence[tuple[str, Series]]) -> Series:
+    """On the grid that covers them all. Their regressors are pooled by name."""
+    names = tuple(name for name, _ in members)
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError("duplicate_series", f"`series` names {listing(repeated)} more than once.")
+    first = members[0][1]
+    if len(members) == 1:
+        return first
+    spans = {name: _span(name, series, names[0], first) for name, series in members}
+    late, early = max(names, key=lambda n: spans[n].start), min(names, key=lambda n: spans[n].stop)
+    if spans[late].start >= spans[early].stop:
+        raise InputError("incompatible_series", f"'{early}' ends before '{late}' starts.")
+
+    start, stop = min(s.start for s in spans.values()), max(s.stop for s in spans.values())
+    values = blank_columns(len(names) - 1, stop - start)
+    regressors: dict[str, Floats] = {}
+    for row, (name, series) in zip(values, members, strict=True):
+        own = slice(spans[name].start - start, spans[name].stop - start)
+        row[own] = series.values
+        for regressor, column in series.regressors.items():
+            pooled = regressors.setdefault(regressor, np.full(stop - start, np.nan))[own]
+            if (np.abs(pooled - column) > 0).any():
+                raise InputError(
+                    "incompatible_series",
+                    f"Regressor '{regressor}' of '{name}' differs from that of an earlier series. "
+                    "Rename one of them.",
+                )
+            np.fmax(pooled, column, out=pooled)
+    return Series(values.T.copy(), first.grid.shifted(start), first.periods, regressors, names)
+
+
+def _span(name: str, series: Series, first_name: str, first: Series) -> range:
+    start = series.grid.steps_from(first.grid)
+    if start is None:
+        raise InputError(
+            "incompatible_series",
+            f"'{name}' ({frequency_name(series.grid) or 'no dates'}, from {series.grid.label(0)}) "
+            f"is not on the time grid of '{first_name}' "
+            f"({frequency_name(first.grid) or 'no dates'}, from {first.grid.label(0)}).",
+        )
+    return range(start, start + len(series))

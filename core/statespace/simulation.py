@@ -1,0 +1,80 @@
+"""Random draws: of the future given the data, and of the past states given the data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from core.arrays import Floats
+from core.errors import InputError
+from core.limits import MAX_OPERATIONS
+from core.numerics.least_squares import regress_last
+from core.statespace.filter import Filtered, kalman_filter
+from core.statespace.smoother import run_backwards
+from core.statespace.system import System, at_step, square_root
+
+
+def simulate(
+    system: System, steps: int, count: int, rng: np.random.Generator, readout: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Observations (steps, p, count) and readouts (steps, k, count). Diffuse states start at 0."""
+    if steps * count * system.n_states**2 > 10 * MAX_OPERATIONS:
+        raise InputError(
+            "model_too_large",
+            f"{count} paths of {steps} steps with {system.n_states} states are more work than the "
+            "limit allows. Ask for fewer.",
+        )
+
+    def draw(root: Floats) -> Floats:
+        return root @ rng.standard_normal((root.shape[1], count))
+
+    readout = np.empty((1, 0, system.n_states)) if readout is None else readout
+    observations = np.empty((steps, system.n_series, count))
+    readings = np.empty((steps, readout.shape[1], count))
+    states = system.initial_mean[:, None] + draw(square_root(system.initial_covariance))
+    for t in range(steps):
+        noise = draw(np.diag(np.sqrt(at_step(system.noise_variances, t))))
+        observations[t] = at_step(system.design, t) @ states + noise
+        readings[t] = at_step(readout, t) @ states
+        if t < len(system.disturbance_covariance):
+            root = square_root(system.disturbance_covariance[t])
+        states = (
+            at_step(system.transition, t) @ states + at_step(system.drive, t)[:, None] + draw(root)
+        )
+    return observations, readings
+
+
+def sample_future(filtered: Filtered, horizon: int, count: int, rng: np.random.Generator) -> Floats:
+    """(horizon, p, count)."""
+    coefficients, _, root = filtered.regression
+    unknowns = filtered.next_means[:, :-1]
+    spread = unknowns @ root
+    ahead = replace(
+        filtered.system.from_step(len(filtered.variances)),
+        initial_mean=filtered.next_means[:, -1] - unknowns @ coefficients,
+        initial_covariance=filtered.next_covariance + spread @ spread.T,
+    )
+    return simulate(ahead, horizon, count, rng)[0]
+
+
+def sample_past(
+    system: System, data: Floats, readout: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """(n, k, count) draws of a readout given all the data (Durbin and Koopman, 2002).
+
+    The smoother's error on simulated data is a draw of its error on the real data.
+    """
+    centred = replace(system, drive=0 * system.drive, initial_mean=0 * system.initial_mean)
+    fake, truth = simulate(centred, len(data), count, rng, readout)
+    filtered = kalman_filter(system, data, fake, readout)
+    diffuse, whitened = filtered.n_diffuse, filtered.whitened
+    root = regress_last(whitened[:, : diffuse + 1]).root
+    starts = root @ (whitened[:, :diffuse] @ root).T @ whitened[:, diffuse:]
+
+    def resolved(columns: Floats) -> Floats:
+        return columns[..., diffuse:] - columns[..., :diffuse] @ starts
+
+    precisions = 1 / np.where(filtered.variances > 0, filtered.variances, np.inf)
+    weighted = np.ascontiguousarray(resolved(filtered.innovations) * precisions[..., None])
+    predicted = resolved(filtered.readout_means)
+    smoothed = run_backwards(filtered, weighted, predicted, with_variances=False).readout_columns
+    return smoothed[..., -1:] + truth - smoothed[..., :-1]

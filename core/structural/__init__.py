@@ -1,0 +1,1 @@
+"""Unobserved-components models: trend, seasons, cycles and regression."""
