@@ -1,11 +1,13 @@
 """Least squares: at once, and one row at a time."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from core.arrays import Floats, Ints
+from core.arrays import Bools, Floats, Ints
 from core.numerics.jit import kernel
 
 # A column with less than this share of its length left, after the earlier ones, adds nothing.
@@ -16,7 +18,16 @@ UNSEEN = 1e-10
 
 def triangular_factor(matrix: Floats) -> Floats:
     """The R of a QR decomposition."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    if matrix.size == 0:
+        return np.empty((0, matrix.shape[1]))
+    # LAPACK directly: NumPy's wrapper costs more than a small factorisation.
+    factors = scipy.linalg.lapack.dgeqrf(matrix, lwork=32 * matrix.shape[1])[0][: matrix.shape[1]]
+    return np.asarray(factors * _upper_triangle(*factors.shape))
+
+
+@functools.lru_cache(maxsize=32)
+def _upper_triangle(rows: int, columns: int) -> Bools:
+    return ~np.tri(rows, columns, -1, bool)
 
 
 def independent_columns(matrix: Floats, lengths: Floats | None = None) -> list[int]:
@@ -24,9 +35,11 @@ def independent_columns(matrix: Floats, lengths: Floats | None = None) -> list[i
 
     `lengths` are what each remainder is measured against: by default the columns' own.
     """
-    if lengths is None:
-        lengths = np.linalg.norm(matrix, axis=0)
     reduced = triangular_factor(matrix)
+    if lengths is None:
+        lengths = np.sqrt(np.square(reduced).sum(axis=0))
+    if len(reduced) == len(lengths) and (np.abs(reduced.diagonal()) > COLLINEAR * lengths).all():
+        return list(range(len(lengths)))
     basis = np.empty((len(reduced), 0))
     kept = []
     for index, column in enumerate(reduced.T):

@@ -57,11 +57,11 @@ def _sandwich(
 def _combine(weights: Floats, matrix: Floats, result: Floats, width: int) -> None:
     """result = weights' matrix."""
     for j in range(width):
-        store(result, j, splat(0.0))
-    for i in range(len(weights)):
-        if weights[i] != 0:
-            for j in range(width):
-                store(result, j, load(result, j) + splat(weights[i]) * load(matrix, i * width + j))
+        total = splat(0.0)
+        for i in range(len(weights)):
+            if weights[i] != 0:
+                total += splat(weights[i]) * load(matrix, i * width + j)
+        store(result, j, total)
 
 
 @subroutine

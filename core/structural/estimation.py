@@ -20,6 +20,9 @@ from core.structural.layout import IRREGULAR, Layout, layout_of
 from core.structural.search import Found, Search
 from core.structural.spec import StructuralSpec
 
+# Beyond this length, local maxima are rare and each start is dear.
+LONG_SERIES = 1000
+
 
 def fit_structural(spec: StructuralSpec, series: Series) -> Estimate:
     spec = resolve(spec, series)
@@ -158,7 +161,8 @@ def _search(
     scaled = rows.copy()
     # Rounded, so that a change of units gives the search the very same numbers.
     scaled[-1] = np.rint((rows[-1] - centre) / scale * 2.0**26) / 2.0**26
-    restarts = (5 if spec.cycles else 2) if spec.restarts is None else spec.restarts
+    usual = 5 if spec.cycles else 2 if rows.shape[1] <= LONG_SERIES else 1
+    restarts = usual if spec.restarts is None else spec.restarts
     values, covariance, converged = Search(layout, fixed, scaled, varying).run(
         spec.method, restarts
     )

@@ -86,7 +86,7 @@ class StructuralSpec(AdjustedSpec):
     method: Literal["bfgs", "em", "em_bfgs"] = "bfgs"
     """A quasi-Newton search, the EM algorithm, or EM as a start for the search."""
     restarts: Annotated[Integer, Field(ge=0, le=20)] | None = None
-    """More starting points, against local maxima. By default 2, or 5 with a cycle."""
+    """More starting points, against local maxima. By default 1 or 2, or 5 with a cycle."""
 
     @model_validator(mode="after")
     def _variances_not_negative(self) -> Self:
