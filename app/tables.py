@@ -10,6 +10,7 @@ from sqlalchemy import (
     MetaData,
     String,
     Table,
+    Text,
 )
 
 metadata = MetaData(
@@ -74,4 +75,19 @@ model_versions = Table(
     # Of each of the model's series, when it was fitted.
     Column("revisions", JSON, nullable=False),
     Column("document", JSON, nullable=False),
+)
+
+aggregates = Table(
+    "aggregates",
+    metadata,
+    Column("name", String(200), primary_key=True),
+    # JSON as text, which keeps the order of the levels.
+    Column("declaration", Text, nullable=False),
+)
+
+aggregate_series = Table(
+    "aggregate_series",
+    metadata,
+    Column("aggregate", ForeignKey("aggregates.name", ondelete="CASCADE"), primary_key=True),
+    Column("series_id", ForeignKey("series.id"), primary_key=True, index=True),
 )

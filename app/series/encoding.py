@@ -1,7 +1,7 @@
 """Series and patches as the columns of a vintage. See docs/storage.md."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ def encode_whole(series: Series) -> dict[str, Any]:
     layout = {
         "grid": asdict(series.grid),
         "periods": list(series.periods),
+        "periods_unknown": series.periods_unknown,
         "regressors": list(series.regressors),
     }
     return {"layout": layout, "numbers": series.columns().astype("<f8").tobytes()}
@@ -38,6 +39,7 @@ def decode(vintages: Sequence[Any]) -> Series:
     whole = whole.astype(np.float64)  # writable, as the kernels are compiled for
     regressors = dict(zip(names, whole[1:], strict=True))
     series = Series(whole[0], grid_from_json(layout["grid"]), tuple(layout["periods"]), regressors)
+    series = replace(series, periods_unknown=layout["periods_unknown"])
     positions = (np.frombuffer(vintage.positions, "<i8") for vintage in vintages[1:])
     return apply_patches(series, map(Patch, positions, changes))
 

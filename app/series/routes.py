@@ -105,7 +105,7 @@ def list_vintages(name: Name, runtime: CurrentRuntime, page: Page) -> Response:
 def delete_series(
     name: Name,
     runtime: CurrentRuntime,
-    cascade: Annotated[bool, Query(description="Delete the models that use it, too.")] = False,
+    cascade: Annotated[bool, Query(description="Delete its models and aggregates too.")] = False,
 ) -> None:
     """Delete a series with all its vintages."""
     service.delete(runtime.database, name, cascade=cascade)

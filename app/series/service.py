@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
+from app.aggregates import store as aggregate_store
 from app.database import Database
 from app.errors import Refusal
 from app.models import store as model_store
@@ -114,13 +115,18 @@ def delete(database: Database, name: str, *, cascade: bool) -> None:
     with database.write() as connection:
         head = store.find(connection, name, lock=True)
         users = model_store.using(connection, head.id)
-        if users and not cascade:
+        totals = aggregate_store.using(connection, head.id)
+        if (users or totals) and not cascade:
+            named = [*(f"model {user}" for user in users), *(f"aggregate '{t}'" for t in totals)]
             raise Refusal(
                 409,
                 "series_in_use",
-                f"Series {quoted(name)} is used by models {listing(users)}. Delete them first, or "
-                "with it by `cascade=true`.",
+                f"Series {quoted(name)} is used by {listing(named)}. Delete those first, or "
+                f"with it "
+                "by `cascade=true`.",
             )
         for model_id in users:
             model_store.delete(connection, model_id)
+        for total in totals:
+            aggregate_store.delete(connection, total)
         store.delete(connection, head)

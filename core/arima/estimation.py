@@ -23,6 +23,10 @@ from core.series.series import Series
 
 CURVATURE_STEP = 2e-4
 
+POLYNOMIAL_TREND = Notice(
+    "polynomial_trend",
+    "A constant after two or more differences bends the forecast ever more steeply.",
+)
 NOT_INVERTIBLE = Notice(
     "not_invertible",
     "The moving average has a root inside the unit circle. The forecasts are still exact for it.",
@@ -42,16 +46,21 @@ def all_regressors(
     spec: ArimaSpec, given: Mapping[str, Floats], start: int, stop: int
 ) -> dict[str, Floats]:
     """With the mean and drift, for positions counted from the start of the fitted series."""
-    own = {
-        name: np.ones(stop - start) if name == "mean" else np.arange(start + 1.0, stop + 1)
-        for name in spec.deterministic()
-    }
+    own = {}
+    for name in spec.deterministic():
+        # The mean is a polynomial that the model's differencing turns into 1.
+        degree = 1 if name == "drift" else spec.differences
+        divisor = math.factorial(degree) * (spec.period or 1) ** spec.seasonal_order[1]
+        own[name] = np.arange(start + 1.0, stop + 1) ** degree / (divisor if name == "mean" else 1)
     return own | dict(given)
 
 
 def fit_arima(spec: ArimaSpec, series: Series) -> Estimate:
     period, notices = _period(spec, series)
     structure = structure_of(spec, period)
+    if spec.constant and spec.differences > 1:
+        spec = spec.model_copy(update={"period": period})
+        notices.append(POLYNOMIAL_TREND)
     fixed = spec.fixed
     if fixed or series.regressors:
         check_names((*structure.names, *spec.deterministic(), "sigma2"), series.regressors, fixed)

@@ -39,7 +39,10 @@ class ArimaSpec(AdjustedSpec):
     period: Annotated[Integer, Field(ge=1, le=MAX_LAG)] | None = None
     """Steps in a season. By default the series' shortest period."""
     constant: Flag | None = None
-    """The `mean`, or after one difference the `drift`. By default, only with no differencing."""
+    """The `mean`, of the differenced series; after one difference, the `drift`.
+
+    By default, only with no differencing.
+    """
     drift: Flag = False
     """A linear trend, as change a step. It needs at most one difference in all."""
     ar_lags: Lags | None = None
@@ -68,6 +71,8 @@ class ArimaSpec(AdjustedSpec):
 
     def deterministic(self) -> tuple[str, ...]:
         """Which of `mean` and `drift` the model has."""
+        if self.differences > 1:
+            return ("mean",) if self.constant else ()
         if self.differences:
             return ("drift",) if self.constant or self.drift else ()
         return ("mean",) * (self.constant is not False) + ("drift",) * self.drift
@@ -79,8 +84,8 @@ class ArimaSpec(AdjustedSpec):
                 f"the limit is {MAX_DIFFERENCES} differences and {MAX_SEASONAL_DIFFERENCES} "
                 "seasonal differences"
             )
-        if (self.constant or self.drift) and self.differences > 1:
-            raise ValueError("`constant` and `drift` need at most one difference in all")
+        if self.drift and self.differences > 1:
+            raise ValueError("`drift` needs at most one difference in all")
         for name, lags, order in self._factors():
             if lags and order and max(lags) > order:
                 raise ValueError(f"`{name}` has lag {max(lags)}, beyond its order of {order}")

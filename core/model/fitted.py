@@ -9,6 +9,7 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.errors import InputError, Notice, listing
 from core.lazy import lazy
+from core.model.calibration import Calibrated
 from core.model.effects import with_effects
 from core.model.estimate import Estimate
 from core.model.family import Conditioned
@@ -149,6 +150,8 @@ class FittedModel:
                 )
             else:
                 predictive = self.conditioned.forecast(reach, columns)
+            if calibration := self.estimate.details.get("calibration"):
+                predictive = Calibrated(predictive, calibration)
             table = in_units(self.spec, predictive, levels)[:, steps]
         return finish(self.spec, self.series, levels, table)
 

@@ -50,7 +50,7 @@ def prepare(spec: Spec, series: Series) -> Series:
         regressors = with_effects(spec, regressors, grid, 0, len(values))
     elif values is series.values and not series.regressors:
         return series
-    return Series(values, grid, series.periods, regressors, series.names)
+    return replace(series, values=values, grid=grid, regressors=regressors)
 
 
 def gap_notices(series: Series) -> list[Notice]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from core.limits import MAX_REGRESSORS
-from core.schema import Flag, Name, Number, Record
+from core.schema import Flag, Integer, Name, Number, Record
 from core.series.transforms import BY_NAME, Transform, TransformName
 
 
@@ -18,6 +18,13 @@ TransformField = Annotated[
     | Annotated[Annotated[Transform, Field(discriminator="type")], Tag("<object>")],
     Discriminator(_form),
 ]
+
+
+class Calibration(Record):
+    horizon: Annotated[Integer, Field(ge=1, le=1000)] | None = None
+    """The steps to test. By default a season, from 6 to 24."""
+    windows: Annotated[Integer, Field(ge=5, le=200)] = 40
+    """The most origins, spread over the later half of the series."""
 
 
 class Spec(Record):
@@ -34,6 +41,8 @@ class Spec(Record):
     """Keep points and bounds at 0 or above, as long as the series has never been negative."""
     regressors: Annotated[tuple[Name, ...], Field(max_length=MAX_REGRESSORS)] | None = None
     """Which of the series' regressors to use. By default, all."""
+    calibrate: Flag | Calibration = False
+    """Set the intervals' width from the model's own errors in a backtest."""
 
     @model_validator(mode="after")
     def _bounds_in_order(self) -> Self:

@@ -1,7 +1,7 @@
 """The series type."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Series:
     regressors: Mapping[str, Floats] = field(default_factory=dict)
     # Of several series side by side; `values` then has a column for each.
     names: tuple[str, ...] = ()
+    # True if neither dates nor the caller say what the periods are, so `auto` may look for them.
+    periods_unknown: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -34,13 +36,18 @@ class Series:
         position, column = divmod(index, max(len(self.names), 1))
         return f"{self.grid.label(position)}{f' of {self.names[column]!r}' if self.names else ''}"
 
+    def part(self, start: int, stop: int) -> "Series":
+        regressors = {name: column[start:stop] for name, column in self.regressors.items()}
+        grid = self.grid.shifted(start)
+        return replace(self, values=self.values[start:stop], grid=grid, regressors=regressors)
+
     def columns(self) -> Floats:
         """The values and then each regressor, one a row."""
         return np.array([self.values, *self.regressors.values()])
 
     def with_columns(self, grid: Grid, columns: Floats) -> "Series":
         regressors = dict(zip(self.regressors, columns[1:], strict=True))
-        return Series(columns[0], grid, self.periods, regressors)
+        return replace(self, values=columns[0], grid=grid, regressors=regressors)
 
     def checked(self) -> "Series":
         """This series, unless it holds something that no model could use."""

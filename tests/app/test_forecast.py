@@ -80,9 +80,9 @@ def test_an_exact_fit_has_null_where_a_number_would_be_infinite(client):
         ({"model": {"type": "arima", "ordr": [1, 0, 0]}}, "unknown_field", "ordr"),
         ({"model": {"type": "arima", "order": [50, 0, 0]}}, "invalid_request", "limit is 40"),
         (
-            {"model": {"type": "arima", "order": [0, 2, 0], "constant": True}},
+            {"model": {"type": "arima", "order": [0, 2, 0], "drift": True}},
             "invalid_request",
-            "constant",
+            "drift",
         ),
         ({"model": {"type": "auto", "transform": "sqrt"}}, "invalid_request", "'box_cox'"),
         ({"future_regressors": {"x": [1]}}, "unknown_regressor", "x"),

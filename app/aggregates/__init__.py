@@ -1,0 +1,1 @@
+"""Totals that are declared as sums of stored series."""

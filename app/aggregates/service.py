@@ -1,0 +1,36 @@
+"""Declaring an aggregate, and loading its series."""
+
+from typing import Any
+
+from sqlalchemy import Connection
+
+from app.aggregates import store
+from app.database import Database
+from app.series import store as series_store
+from core.evaluation.aggregates import Aggregate, Hierarchy, assemble
+
+
+def _hierarchy(connection: Connection, aggregate: Aggregate) -> tuple[Hierarchy, list[int]]:
+    heads = [series_store.find(connection, name) for name in aggregate.stored_names()]
+    stored = {head.name: series_store.read(connection, head.id, head.revision) for head in heads}
+    return assemble(aggregate, stored), [head.id for head in heads]
+
+
+def declare(database: Database, name: str, aggregate: Aggregate) -> dict[str, Any]:
+    with database.write() as connection:
+        for part in sorted(aggregate.stored_names()):
+            series_store.find(connection, part, lock=True)
+        hierarchy, ids = _hierarchy(connection, aggregate)
+        store.save(connection, name, aggregate.model_dump_json(), ids)
+    return {"name": name, **aggregate.model_dump(), "warnings": hierarchy.notices}
+
+
+def declaration(database: Database, name: str) -> Aggregate:
+    with database.read() as connection:
+        return Aggregate.model_validate_json(store.read(connection, name))
+
+
+def load_hierarchy(database: Database, name: str) -> Hierarchy:
+    aggregate = declaration(database, name)
+    with database.read() as connection:
+        return _hierarchy(connection, aggregate)[0]

@@ -1,0 +1,105 @@
+"""A total as signed sums of its parts, and its forecast by each route."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from core.arrays import Floats
+from core.errors import InputError, Notice
+from core.limits import MAX_JOINT_SERIES
+from core.schema import Name, Number, Record
+from core.series.panel import join
+from core.series.series import Series
+
+DIRECT, RECONCILED, TOTAL = "direct", "reconciled", "total"
+# Published parts and totals differ by rounding; more than this share is worth a warning.
+ROUNDING = 1e-3
+
+Sum = Annotated[
+    dict[Name, Annotated[Number, Field(ge=-1e12, le=1e12)]],
+    Field(min_length=1, max_length=MAX_JOINT_SERIES),
+]
+
+
+class Aggregate(Record):
+    levels: Annotated[dict[Name, Sum], Field(min_length=1, max_length=10)]
+    """Each way to make up the total: stored series, each with its sign or weight."""
+    total: Name | None = None
+    """The stored total. By default it is the sum of the first level, and is called `total`."""
+    subtotals: dict[Name, Sum] = Field(default_factory=dict, max_length=MAX_JOINT_SERIES)
+    """Parts that are sums of other parts, so that reconciling keeps those sums too."""
+
+    def parts(self) -> list[str]:
+        sums = (*self.levels.values(), self.subtotals, *self.subtotals.values())
+        return list(dict.fromkeys(name for terms in sums for name in terms))
+
+    def stored_names(self) -> list[str]:
+        return [*([self.total] if self.total else []), *self.parts()]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.total or TOTAL) in self.parts():
+            raise ValueError(f"'{self.total or TOTAL}' cannot be both the total and a part")
+        if self.levels.keys() & {DIRECT, RECONCILED}:
+            raise ValueError(f"a level cannot be named '{DIRECT}' or '{RECONCILED}'")
+        if any(name in terms for name, terms in self.subtotals.items()):
+            raise ValueError("a subtotal cannot be one of its own parts")
+        if len(self.parts()) >= MAX_JOINT_SERIES:
+            raise ValueError(f"the limit is {MAX_JOINT_SERIES} series")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    # On one grid, with the total first.
+    members: dict[str, Series]
+    # The weights that make the total at each level.
+    sums: dict[str, Floats]
+    # Rows that are zero on anything that adds up.
+    constraints: Floats
+    notices: list[Notice]
+
+    @property
+    def total(self) -> Series:
+        return next(iter(self.members.values()))
+
+
+def assemble(aggregate: Aggregate, stored: Mapping[str, Series]) -> Hierarchy:
+    """Regressors are left out: the parts' futures would need them too."""
+    names = [aggregate.total or TOTAL, *aggregate.parts()]
+    panel = join(
+        [(name, replace(stored[name], regressors={})) for name in aggregate.stored_names()]
+    )
+    values = panel.values.reshape(len(panel), -1)
+
+    def weights(terms: Mapping[str, float]) -> Floats:
+        return np.array([terms.get(name, 0.0) for name in names])
+
+    def added(row: Floats) -> Floats:
+        return np.asarray(values[:, row != 0] @ row[row != 0])
+
+    sums = {level: weights(terms) for level, terms in aggregate.levels.items()}
+    if not aggregate.total:
+        values = np.column_stack([np.zeros(len(values)), values])
+        values[:, 0] = added(next(iter(sums.values())))
+    if np.isnan(values[:, 0]).all():
+        raise InputError(
+            "incompatible_series", "There is no time at which all the parts are known."
+        )
+    rules = {f"Level '{level}'": (names[0], terms) for level, terms in aggregate.levels.items()}
+    rules |= {f"Subtotal '{name}'": (name, terms) for name, terms in aggregate.subtotals.items()}
+    constraints, notices = [], []
+    for rule, (whole, terms) in rules.items():
+        constraints.append(weights(terms) - weights({whole: 1}))
+        misses = np.nan_to_num(np.abs(added(constraints[-1])))
+        if misses.max() > ROUNDING * np.nanmax(np.abs(values[:, names.index(whole)])):
+            where = f"by {misses.max():.4g} at {panel.grid.label(int(misses.argmax()))}"
+            notices.append(Notice("does_not_add_up", f"{rule} misses '{whole}' {where}."))
+    members = {
+        name: Series(column.copy(), panel.grid, panel.periods)
+        for name, column in zip(names, values.T, strict=True)
+    }
+    return Hierarchy(members, sums, np.array(constraints), notices)

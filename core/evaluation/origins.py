@@ -1,0 +1,95 @@
+"""Where a backtest forecasts from, and what may be known there."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from core.errors import InputError
+from core.limits import MAX_HORIZON, MAX_LEVELS, MAX_POINTS
+from core.model.forecast import DEFAULT_LEVELS
+from core.numerics.extent import extent
+from core.schema import Flag, Integer, Number, Record
+from core.series.series import Series
+
+MAX_WINDOWS = 1000
+MAX_ERRORS = 500_000
+# Points fitted in all, over every model, series and origin.
+MAX_FITTED_POINTS = 20_000_000
+USUAL_WINDOWS = 12
+
+# Given how many points of the grid lie before an origin: the series as it was known there.
+History = Callable[[int], Series]
+
+
+class Plan(Record):
+    horizon: Annotated[Integer, Field(ge=1, le=MAX_HORIZON)]
+    windows: Annotated[Integer, Field(ge=1, le=MAX_WINDOWS)] | None = None
+    """How many origins. By default 12, or as many as leave half the series before the first."""
+    step: Annotated[Integer, Field(ge=1, le=MAX_POINTS)] = 1
+    """Between origins. The last is a horizon before the series' last value."""
+    training_length: Annotated[Integer, Field(ge=2, le=MAX_POINTS)] | None = None
+    """Slide a window of this many points. By default each origin sees all before it."""
+    refit: Flag = True
+    """If false, fit at the first origin and only advance after it."""
+    levels: Annotated[
+        tuple[Annotated[Number, Field(ge=1, le=99.9999)], ...], Field(max_length=MAX_LEVELS)
+    ] = DEFAULT_LEVELS
+    sub_periods: Annotated[Integer, Field(ge=1, le=100)] = 2
+    """Into how many runs the origins are split for `by_period`."""
+    loss: Literal["squared", "absolute"] = "squared"
+    """What the Diebold-Mariano tests compare."""
+    scale: Literal["series", "log"] = "series"
+    """Score the values, or their logarithms."""
+
+    def origins(self, series: Series, fits: int) -> list[int]:
+        """The number of points before each origin. `fits` is how many models each one takes."""
+        found = extent(series.values)
+        last = found.stop - self.horizon
+        least = found.start + (self.training_length or 2)
+        windows = self.windows
+        if windows is None:
+            half = max(least, (found.start + found.stop) // 2)
+            windows = min(USUAL_WINDOWS, max((last - half) // self.step + 1, 1))
+        first = last - (windows - 1) * self.step
+        if first < least:
+            raise InputError(
+                "too_few_observations",
+                f"{windows} windows of {self.horizon} steps, {self.step} apart, need "
+                f"{found.stop - first + least - 2 * found.start} points, and the series has "
+                f"{max(found.stop - found.start, 0)}. Ask for fewer `windows` or a shorter "
+                f"`horizon`.",
+            )
+        points = windows * fits * max(self.training_length or last, 500)
+        if points > MAX_FITTED_POINTS or windows * fits * self.horizon > MAX_ERRORS:
+            raise InputError(
+                "backtest_too_large",
+                f"{windows * fits} forecasts pass the limit of {MAX_FITTED_POINTS} points fitted "
+                f"(at least 500 a fit) or {MAX_ERRORS} errors. Use fewer `windows` or models.",
+            )
+        return list(range(first, last + 1, self.step))
+
+    def training(self, history: History, origin: int) -> Series:
+        known = history(origin)
+        return known.part(max(len(known) - (self.training_length or len(known)), 0), len(known))
+
+
+def cut_from(series: Series) -> History:
+    """Today's values up to each origin."""
+    return lambda origin: series.part(0, origin)
+
+
+def aligned(known: Series, series: Series, origin: int) -> Series:
+    """An earlier vintage on today's grid, from the start up to an origin."""
+    start = known.grid.steps_from(series.grid)
+    if start is None or known.regressors.keys() != series.regressors.keys():
+        raise InputError(
+            "incompatible_series",
+            f"The vintage known at {series.grid.label(origin - 1)} has another grid or other "
+            "regressors than the series has now. Start the backtest later.",
+        )
+    columns = np.full((len(series.regressors) + 1, origin), np.nan)
+    own = known.part(max(-start, 0), max(origin - start, 0)).columns()
+    columns[:, max(start, 0) :][:, : own.shape[1]] = own
+    return series.with_columns(series.grid, columns)
