@@ -157,7 +157,7 @@ def backtest_aggregate(
     """The total's errors, for each model and each route."""
     total = hierarchy.total
     origins = plan.origins(total, len(models) * len(hierarchy.members))
-    entrants = []
+    entrants: list[Entrant] = []
     for name, spec in models.items():
         own = {
             level: Entrant({"model": name, "level": level}, [])
