@@ -1,0 +1,1 @@
+"""Exponential smoothing, the theta method, baselines and intermittent demand."""
