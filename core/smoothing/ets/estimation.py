@@ -19,7 +19,7 @@ from core.smoothing.common import (
     require_positive,
 )
 from core.smoothing.ets.filter import MEAN, SPREAD, Model, run
-from core.smoothing.ets.maximum import STARTS, Maxima, maximise
+from core.smoothing.ets.maximum import Maxima, maximise
 from core.smoothing.ets.spec import SMOOTHING, EtsSpec, Form
 from core.smoothing.seasonality import season_dropped, season_obstacle
 
@@ -36,8 +36,8 @@ def fit_ets(spec: EtsSpec, series: Series) -> Estimate:
     span = extent(series.values)
     values = series.values[span.start : span.stop]
     forms = _feasible(spec, series, values, period, notices)
-    maxima = maximise(values, forms, period, spec.fixed)
-    sizes = np.array([_estimated(form, period, spec.fixed) for form in forms])
+    maxima = maximise(values, forms, period, spec.fixed, spec.cautious and spec.trend is None)
+    sizes = {form: _estimated(form, period, spec.fixed) for form in forms}
 
     fallback = None
     for row in _ranked(maxima, sizes):
@@ -116,11 +116,11 @@ def _feasible(
     return comparable or forms[:1]
 
 
-def _ranked(maxima: Maxima, sizes: Floats) -> Iterator[int]:
+def _ranked(maxima: Maxima, sizes: Mapping[Form, int]) -> Iterator[int]:
     """Rows by AICc. Exact fits have none, and come first, the simplest of them leading."""
     n = maxima.observed
-    penalties = 2 * sizes * n / np.maximum(n - sizes - 1, 1)
-    scores = maxima.deviances() + penalties.repeat(len(STARTS))
+    k = np.array([sizes[form] for form in maxima.plan.forms])
+    scores = maxima.deviances() + 2 * k * n / np.maximum(n - k - 1, 1) + maxima.plan.handicaps
     scores[maxima.mean_squares() <= ROUNDING**2] = -math.inf
     return (row for row in scores.argsort(kind="stable").tolist() if scores[row] < math.inf)
 

@@ -49,7 +49,9 @@ class ConditionedEts(Conditioned):
             obstacle = season_obstacle(values, self.period)
             if obstacle:
                 obstacle = obstacle if self.period > 1 else "needs 2 observations, and got 1"
-                detail = f"The series now starts at another time. To start there, {name} {obstacle}."
+                detail = (
+                    f"The series now starts at another time. To start there, {name} {obstacle}."
+                )
                 raise InputError("too_few_observations", detail)
         maxima = maximise(values, [self.form], self.period, weights)
         row = int(maxima.deviances().argmin())
@@ -109,7 +111,9 @@ class ConditionedEts(Conditioned):
         model, skipped = self._last.model, trailing_gaps(self.series, self.stop)
         trend, season, _ = expected(model, skipped + horizon)
         fading = model.weights[3] ** np.arange(skipped + 1, skipped + horizon + 1)
-        slope = (1 + model.state[1]) ** fading - 1 if self.form.compounds else model.state[1] * fading
+        slope = (
+            (1 + model.state[1]) ** fading - 1 if self.form.compounds else model.state[1] * fading
+        )
         return _parts(self.form, trend[skipped:], slope, season[skipped:])
 
     def correlation_parameters(self) -> int:

@@ -33,7 +33,8 @@ class Skewed:
         shapes, sides = np.maximum(self.shapes, 1e-12), scores[:, None]
         spread = np.log1p(shapes * shapes)
         standard = np.expm1(sides * np.sqrt(spread) - spread / 2) / shapes
-        return self.point + np.sqrt(self.variances) * np.where(sides * standard > 0, standard, 0)
+        standard = np.where(sides * standard > 0, standard, 0)
+        return np.asarray(self.point + np.sqrt(self.variances) * standard)
 
 
 def expected(model: Model, horizon: int) -> tuple[Floats, Floats, Floats]:
@@ -80,7 +81,9 @@ def distribution(last: Filtered, variance: float, skipped: int, horizon: int) ->
         errors = doubt
         _relative_errors(effects, variance, point, errors)
     # A product of factors 1 + c e has skewness 3 cv (1 - sum c^4 / (sum c^2)^2), to first order.
-    variations = np.minimum(errors / (point * point + 1e-300), np.expm1((variance * sums).clip(0, 3)))
+    variations = np.minimum(
+        errors / (point * point + 1e-300), np.expm1((variance * sums).clip(0, 3))
+    )
     shapes = np.sqrt(variations) * (1 - (effects * effects).cumsum() / (sums * sums))
     return Skewed(point[skipped:], errors[skipped:], shapes[skipped:])
 

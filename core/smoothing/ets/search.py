@@ -30,14 +30,14 @@ from core.smoothing.ets.likelihood import (
 )
 
 # Columns of a task, after the four weights, each NaN or the value that it is held at.
-IS_RELATIVE, IS_PROPORTIONAL, FREE_LEVEL, FREE_SLOPE, FREE_SEASONS, LOWEST, HIGHEST = range(4, 11)
+IS_RELATIVE, IS_PROPORTIONAL, FREE_LEVEL, FREE_SLOPE, FREE_SEASONS = range(4, 9)
+# Then the lowest value of each weight, and the highest. `alpha` bounds `beta` and `gamma` too.
+LOWEST, HIGHEST = 9, 13
 # Columns of a result, after the four weights.
 BEST, MEAN_SQUARE, SETTLED, RESULT = range(4, 8)
 # Slots of the searches' state. The first six are the guess's diagonal, as in a point.
 CROSS, ROUGH, SMOOTH, TASK, STEPS, LENGTH, STRIDE, DESCENT, GAIN, STATE = range(6, 16)
 
-LEAST_WEIGHT = 1e-4
-LEAST_PHI, MOST_PHI = 0.8, 0.98
 MEMORY = 8
 LONGEST_MOVE = 0.3
 MOST_STEPS = 1000
@@ -160,12 +160,10 @@ def search(
                 weight, by_u, by_alpha = tasks[row, k], 0.0, 0.0
                 if math.isnan(weight):
                     sine, cosine = math.sin(trial[k * LANES + i]), math.cos(trial[k * LANES + i])
-                    low, high = LEAST_PHI, MOST_PHI
-                    if k == ALPHA:
-                        low, high = tasks[row, LOWEST], tasks[row, HIGHEST]
-                    elif k != PHI:
-                        high = panel[i] if k == BETA else 1 - panel[i]
-                        low = LEAST_WEIGHT if high > LEAST_WEIGHT else high
+                    low, high = tasks[row, LOWEST + k], tasks[row, HIGHEST + k]
+                    room = panel[i] if k == BETA else 1 - panel[i]
+                    if ALPHA < k < PHI and room < high:
+                        low, high = low if low < room else room, room
                         by_alpha = sine * sine if k == BETA else -sine * sine
                     weight = low + (high - low) * sine * sine
                     by_u = 2 * (high - low) * sine * cosine
@@ -190,7 +188,11 @@ def search(
             curvature = curvature + move * change
         for i in range(LANES):
             row, first = int(state[TASK * LANES + i]), state[STEPS * LANES + i] == 0
-            value, bend, stride = panel[VALUE * LANES + i], lane(curvature, i), state[STRIDE * LANES + i]
+            value, bend, stride = (
+                panel[VALUE * LANES + i],
+                lane(curvature, i),
+                state[STRIDE * LANES + i],
+            )
             expected = 0.0 if first else stride * state[DESCENT * LANES + i]
             gain = results[row, BEST] - value
             pairs[(at + 2 * size) * LANES + i] = 0.0

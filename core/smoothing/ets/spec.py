@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from core.model.spec import Spec
+from core.schema import Flag
 from core.smoothing.fields import Fixed, Period, Season, check_fixed
 
 Error = Literal["additive", "multiplicative"]
@@ -70,6 +71,8 @@ class EtsSpec(Spec):
     seasonal: Season | None = None
     period: Period | None = None
     """Steps in a season. By default the series' shortest period."""
+    cautious: Flag = True
+    """When choosing the trend, lean to a damped and slowly changing one. If false, plain AICc."""
     fixed: Fixed = Field(default_factory=dict)
     """Parameters to hold at a value, by name. Only models that have them are considered."""
 

@@ -1,0 +1,232 @@
+"""The forecasts to beat: the last value, last season's, the last value with drift, and the mean."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import scipy  # its submodules load on first use
+
+from core.arrays import Floats, Ints
+from core.errors import InputError, Notice
+from core.lazy import lazy
+from core.model.estimate import EXACT_FIT, Estimate, Parameter
+from core.model.family import Conditioned, Family, Part, Regressors, View
+from core.model.predictive import Gaussian, Predictive
+from core.model.seasons import too_short, whole_period
+from core.model.spec import Spec
+from core.numerics.extent import extent
+from core.series.series import Series
+from core.smoothing.common import concentrated, ignore_regressors, working_variance
+from core.smoothing.fields import Period
+from core.statespace.filter import Moments
+
+NO_SEASON = Notice("no_season", "The period is 1, so seasonal naive repeats the last value.")
+
+
+class NaiveSpec(Spec):
+    """The last value: a random walk."""
+
+    type: Literal["naive"] = "naive"
+
+
+class SeasonalNaiveSpec(Spec):
+    """The last value of the same season."""
+
+    type: Literal["seasonal_naive"] = "seasonal_naive"
+    period: Period | None = None
+    """Steps in a season. By default the series' shortest period."""
+
+
+class DriftSpec(Spec):
+    """The last value, plus the average change a step so far."""
+
+    type: Literal["drift"] = "drift"
+
+
+class MeanSpec(Spec):
+    """The average of the series."""
+
+    type: Literal["mean"] = "mean"
+
+
+def _latest(values: Floats, lag: int) -> Ints:
+    """For each position and the `lag` after: the last observed one a multiple of `lag` before it.
+
+    It is -1 where there is none.
+    """
+    length = len(values) + lag
+    seen = np.full(-(-length // lag) * lag, -1)
+    seen[lag:length] = np.where(np.isnan(values), -1, np.arange(len(values)))
+    return np.maximum.accumulate(seen.reshape(-1, lag)).ravel()[:length]
+
+
+def _walk_errors(values: Floats, lag: int, drift: float) -> Moments:
+    origins = _latest(values, lag)[: len(values)]
+    cycles = (np.arange(len(values)) - origins) // lag
+    errors = np.where(origins < 0, np.nan, values - values[origins] - drift * cycles)
+    return Moments(errors, np.where(np.isnan(errors), np.nan, cycles))
+
+
+def _estimate(
+    spec: Spec,
+    name: str,
+    series: Series,
+    errors: Moments,
+    notices: list[Notice],
+    coefficient: tuple[str, float, int] | None = None,
+) -> Estimate:
+    """A `coefficient` is a name, a value, and the number of errors that it is the average of."""
+    span = extent(series.values)
+    variance, log_likelihood, count = concentrated(*errors, span.size)
+    parameters = {}
+    if coefficient:
+        label, value, averaged = coefficient
+        error = (variance * count / (count - 1) / averaged) ** 0.5
+        parameters[label] = Parameter(value, error or None)
+    parameters["sigma2"] = Parameter(variance)
+    return Estimate(
+        spec.model_copy(update={"regressors": ()}),
+        name,
+        parameters,
+        log_likelihood,
+        span.observed,
+        count,
+        len(parameters),
+        notices=(*notices, *[EXACT_FIT] * (log_likelihood is None)),
+    )
+
+
+def fit_walk(spec: NaiveSpec | SeasonalNaiveSpec | DriftSpec, series: Series) -> Estimate:
+    notices, lag, name = ignore_regressors(spec, series), 1, spec.type.capitalize()
+    if isinstance(spec, SeasonalNaiveSpec):
+        lag, rounded = whole_period(spec.period, series)
+        notices += rounded + [NO_SEASON] * (lag == 1)
+        spec, name = spec.model_copy(update={"period": lag}), f"Seasonal naive[{lag}]"
+    values, span = series.values, extent(series.values)
+    if span.observed < (needed := lag + 1 + (spec.type == "drift")):
+        raise too_short(name, needed, span.observed)
+    if spec.type != "drift":
+        return _estimate(spec, name, series, _walk_errors(values, lag, 0.0), notices)
+    steps = span.stop - 1 - span.start
+    drift = float(values[span.stop - 1] - values[span.start]) / steps
+    errors = _walk_errors(values, 1, drift)
+    return _estimate(spec, name, series, errors, notices, ("drift", drift, steps))
+
+
+class ConditionedWalk(Conditioned):
+    def __init__(self, estimate: Estimate, series: Series, offset: int) -> None:
+        super().__init__(estimate, series, offset)
+        self.lag: int = getattr(estimate.spec, "period", 1)
+        self.drift, doubt, _ = estimate.parameters.get("drift", Parameter(0.0))
+        self.doubt = doubt or 0.0
+        self.variance = working_variance(estimate)
+
+    @lazy
+    def _origins(self) -> Ints:
+        return _latest(self.series.values, self.lag)
+
+    def _ahead(self, horizon: int) -> tuple[Floats, Ints]:
+        """The value that each step repeats, and how many cycles old it is."""
+        length, steps = len(self.series), np.arange(horizon)
+        origins = self._origins[length + steps % self.lag]
+        if origins.min() < 0:
+            time = self.series.grid.label(length + int(origins.argmin()))
+            raise InputError(
+                "too_few_observations",
+                f"{self.estimate.name} has no earlier value from the season of {time}. Fill one "
+                "in, or use another model.",
+            )
+        return self.series.values[origins], (length + steps - origins) // self.lag
+
+    def forecast(self, horizon: int, future: Regressors) -> Gaussian:
+        values, cycles = self._ahead(horizon)
+        variances = self.variance * cycles + (self.doubt * cycles) ** 2
+        return Gaussian(values + self.drift * cycles, variances)
+
+    def simulate(
+        self, horizon: int, future: Regressors, count: int, rng: np.random.Generator
+    ) -> Floats:
+        values, cycles = self._ahead(horizon)
+        shocks = rng.standard_normal((count, horizon)) * self.variance**0.5
+        shocks[:, : self.lag] *= np.sqrt(cycles[: self.lag])
+        for season in range(min(self.lag, horizon)):
+            shocks[:, season :: self.lag] = shocks[:, season :: self.lag].cumsum(axis=1)
+        shocks += values + rng.normal(self.drift, self.doubt, (count, 1)) * cycles
+        return shocks
+
+    def one_step_errors(self) -> Moments:
+        errors, cycles = _walk_errors(self.series.values, self.lag, self.drift)
+        return Moments(errors, self.variance * cycles)
+
+    def components(self, view: View) -> dict[str, Part]:
+        if self.lag > 1:
+            return super().components(view)
+        origins = self._origins[:-1] if view == "predicted" else self._origins[1:]
+        trend = self.series.values[origins] + self.drift * (np.arange(len(origins)) - origins)
+        return {"trend": Part(np.where(origins < 0, np.nan, trend))}
+
+    def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
+        if self.lag > 1:
+            return super().forecast_components(horizon, future)
+        forecast = self.forecast(horizon, future)
+        return {"trend": Part(forecast.means, forecast.variances)}
+
+
+def fit_mean(spec: MeanSpec, series: Series) -> Estimate:
+    notices = ignore_regressors(spec, series)
+    known = series.values[~np.isnan(series.values)]
+    if len(known) < 2:
+        raise too_short("Mean", 2, len(known))
+    mean = float(known[0] + (known - known[0]).mean())
+    errors = Moments(known - mean, np.ones(len(known)))
+    return _estimate(spec, "Mean", series, errors, notices, ("mean", mean, len(known)))
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Student:
+    centres: Floats
+    scale: float
+    degrees: int
+
+    def quantiles(self, scores: Floats) -> Floats:
+        lower = scipy.special.stdtrit(self.degrees, scipy.special.ndtr(-np.abs(scores)))
+        return np.asarray(self.centres - self.scale * (np.sign(scores) * lower)[:, None])
+
+
+class ConditionedMean(Conditioned):
+    def __init__(self, estimate: Estimate, series: Series, offset: int) -> None:
+        super().__init__(estimate, series, offset)
+        self.mean, self.count = estimate.values()["mean"], estimate.n_effective
+        self.variance = working_variance(estimate)
+
+    def forecast(self, horizon: int, future: Regressors) -> Predictive:
+        centres, variance = np.full(horizon, self.mean), self.variance * (1 + 1 / self.count)
+        if self.estimate.spec.bias_adjust and self.estimate.spec.transform:
+            # The exponential of Student's t has no mean.
+            return Gaussian(centres, np.full(horizon, variance))
+        return Student(centres, variance**0.5, self.count - 1)
+
+    def simulate(
+        self, horizon: int, future: Regressors, count: int, rng: np.random.Generator
+    ) -> Floats:
+        degrees = self.count - 1
+        scales = np.sqrt(self.variance * degrees / rng.chisquare(degrees, (count, 1)))
+        centres = rng.standard_normal((count, 1)) / self.count**0.5
+        return np.asarray(self.mean + scales * (centres + rng.standard_normal((count, horizon))))
+
+    def one_step_errors(self) -> Moments:
+        errors = self.series.values - self.mean
+        return Moments(errors, np.where(np.isnan(errors), np.nan, self.variance))
+
+    def components(self, view: View) -> dict[str, Part]:
+        return self.forecast_components(len(self.series), {})
+
+    def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
+        ones = np.ones(horizon)
+        return {"trend": Part(self.mean * ones, self.variance / self.count * ones)}
+
+
+NAIVE = Family(NaiveSpec, fit_walk, ConditionedWalk)
+SEASONAL_NAIVE = Family(SeasonalNaiveSpec, fit_walk, ConditionedWalk)
+DRIFT = Family(DriftSpec, fit_walk, ConditionedWalk)
+MEAN = Family(MeanSpec, fit_mean, ConditionedMean)

@@ -1,0 +1,1 @@
+"""Brown's exponential smoothing: curves fitted by discounted least squares."""

@@ -1,0 +1,1 @@
+"""The theta method: simple smoothing, plus a share of the linear trend."""
