@@ -6,6 +6,7 @@ forecast fades when sales stop. For intervals, a step has a sale with that chanc
 gamma distributed.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -27,6 +28,8 @@ from core.statespace.filter import Moments
 
 # Few sales say little about a weight, so it is chosen from the range in common use.
 WEIGHTS = (0.1, 0.05, 0.2, 0.3)
+# TSB's chance moves at every step, not only at a sale, so it needs less.
+STEP_WEIGHTS = (0.02, 0.05, 0.1, 0.2, 0.3)
 NAMES = {"croston": "Croston", "sba": "SBA", "tsb": "TSB"}
 
 
@@ -108,10 +111,13 @@ def fit_intermittent(spec: _IntermittentSpec, series: Series) -> Estimate:
         values = np.array([*weights, size, chance], float)
         return _smooth(y, spec.type == "tsb", spec.type == "sba", values, history)
 
-    alphas, betas = ((fixed[key],) if key in fixed else WEIGHTS for key in ("alpha", "beta"))
-    best, least = (alphas[0], betas[0]), math.inf
-    for weights in ((alpha, beta) for alpha in alphas for beta in betas):
-        # A tie, as when there is one sale, goes to the first whatever the rounding.
+    alphas = (fixed["alpha"],) if "alpha" in fixed else WEIGHTS
+    betas = (fixed["beta"],) if "beta" in fixed else STEP_WEIGHTS if spec.type == "tsb" else WEIGHTS
+    # Other weights must beat the first by what AIC asks of one more parameter.
+    best = alphas[0], betas[0]
+    least = squares(best) * math.exp(-2 / observed)
+    for weights in itertools.product(alphas, betas):
+        # A tie, as when there is one sale, goes to the earlier whatever the rounding.
         if (total := squares(weights)) < least * (1 - 1e-9):
             best, least = weights, total
     squares(best)

@@ -10,7 +10,7 @@ from core.arrays import Floats
 from core.smoothing.ets.filter import Model
 from core.smoothing.ets.likelihood import LEVEL, SEASONS, SLOPE
 from core.smoothing.ets.plan import Plan, cautious_alpha, plan
-from core.smoothing.ets.search import BEST, MEAN_SQUARE, RESULT, SETTLED, search
+from core.smoothing.ets.search import BEST, MEAN_SQUARE, RESULT, SETTLED, room_for, search
 from core.smoothing.ets.spec import Form
 from core.smoothing.seasonality import interpolated, seasonal_indices
 
@@ -86,14 +86,14 @@ def maximise(
     variance = fixed.get("sigma2", 0.0) / (1 if forms[0].relative else unit**2)
     settings = y, len(known), compounds, variance, TOLERANCE / len(known)
     results = np.full((len(tasks), RESULT), math.inf)
-    search(*settings, tasks, points, results)
+    search(*settings, tasks, points, results, room_for(len(y), points.shape[1]))
     if len(failed := np.flatnonzero(results[:, BEST] == math.inf)):
         # A start that predicts below 0 has no likelihood. A flat one rarely does.
         again, outcomes = points[failed], results[failed]
         again[:, SEASONS:] = 0
         again[:, 1:3] = 0.01
         again[:, LEVEL:SEASONS] = np.where(free, (y[0], 0), again[:, LEVEL:SEASONS])
-        search(*settings, tasks[failed], again, outcomes)
+        search(*settings, tasks[failed], again, outcomes, room_for(len(y), points.shape[1]))
         points[failed], results[failed] = again, outcomes
     return Maxima(searches, results, points, len(known), unit)
 

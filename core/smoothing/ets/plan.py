@@ -35,8 +35,8 @@ class Start(NamedTuple):
 STEADY = Start((0.01, 0.05, 0.005, 0.8), True)
 MODERATE = Start((0.5, 0.05, 0.1, 0.8), False)
 LIVELY = Start((0.8, 0.4, 0.3, 0.4), False)
-# With a single form there are lanes to spare.
-SPARE = (
+# A cautious choice has narrower ranges, and does without these.
+FURTHER = (
     Start((0.95, 0.002, 0.05, 0.95), True),
     Start((0.05, 0.9, 0.01, 0.9), False),
     Start((0.2, 0.005, 0.005, 0.95), True),
@@ -76,7 +76,7 @@ def plan(
         names, trending, seasonal = form.names(), form.trend != "none", form.seasonal != "none"
         weights = [held.get(n, math.nan) if n in names else float(n == "phi") for n in SMOOTHING]
         free = "initial_level" not in held, trending and "initial_slope" not in held, seasonal
-        for start in (STEADY, MODERATE, LIVELY) + SPARE * (len(forms) == 1):
+        for start in (STEADY, MODERATE, LIVELY) + FURTHER * (not alpha_floor):
             cap, handicap = 1.0, 0.0
             if alpha_floor:
                 handicap = 0.0 if "phi" in names else UNDAMPED_HANDICAP

@@ -6,13 +6,17 @@ the shared optimiser's differences and dense Hessian would grow with its square.
 A weight is `low + (high - low) sin^2(u)`, which makes a maximum on a bound an ordinary one in u.
 The first guess at the inverse Hessian follows the weights, since they decide how long an initial
 state is remembered: that is what keeps the steps few.
+
+The subroutines that work on one search get buffers that start at its lane.
 """
 
 import math
 
+import numpy as np
+
 from core.arrays import Floats
 from core.numerics.jit import kernel, subroutine
-from core.numerics.lanes import LANES, allocate, lane, load, splat, store
+from core.numerics.lanes import LANES, lane, load, splat, store
 from core.smoothing.ets.likelihood import (
     ALPHA,
     BETA,
@@ -35,8 +39,9 @@ IS_RELATIVE, IS_PROPORTIONAL, FREE_LEVEL, FREE_SLOPE, FREE_SEASONS = range(4, 9)
 LOWEST, HIGHEST = 9, 13
 # Columns of a result, after the four weights.
 BEST, MEAN_SQUARE, SETTLED, RESULT = range(4, 8)
-# Slots of the searches' state. The first six are the guess's diagonal, as in a point.
-CROSS, ROUGH, SMOOTH, TASK, STEPS, LENGTH, STRIDE, DESCENT, GAIN, STATE = range(6, 16)
+# Slots of the searches' state. The first six are the guess's diagonal, as in a point. TASK
+# counts from 1, and is 0 in an idle lane.
+CROSS, ROUGH, SMOOTH, TASK, STEPS, CURVED, STRIDE, DESCENT, GAIN, STATE = range(6, 16)
 
 MEMORY = 8
 LONGEST_MOVE = 0.3
@@ -94,11 +99,15 @@ def _direct(
         total = load(pairs, at + 2 * size + 1) - total * load(pairs, at + 2 * size)
         for k in range(size):
             store(uphill, k, load(uphill, k) + total * load(pairs, at + k))
+    total = zero
+    for k in range(size):
+        total = total + load(uphill, k) * load(gradient, k)
+    store(state, DESCENT, total)
 
 
 @subroutine
 def _guess(task: Floats, result: Floats, n: int, period: int, level: float, state: Floats) -> None:
-    """Rough covariances of the estimates, times n. `state` starts at the search's lane."""
+    """Rough covariances of the estimates, times n."""
     alpha, beta, gamma, fade = result[ALPHA], result[BETA], result[GAMMA], 1 - result[PHI]
     for k in range(LEVEL):
         state[k * LANES] = (3.0 if k == PHI else 0.5) if math.isnan(task[k]) else 0.0
@@ -114,6 +123,67 @@ def _guess(task: Floats, result: Floats, n: int, period: int, level: float, stat
     state[SMOOTH * LANES] = seasonal * alpha * alpha
 
 
+@subroutine
+def _set_weights(task: Floats, trial: Floats, panel: Floats, chain: Floats) -> None:
+    """From the angles u. `chain` gets each weight's derivative by its u, and then by alpha."""
+    for k in range(LEVEL):
+        weight, by_u, by_alpha = task[k], 0.0, 0.0
+        if math.isnan(weight):
+            sine, cosine = math.sin(trial[k * LANES]), math.cos(trial[k * LANES])
+            low, high = task[LOWEST + k], task[HIGHEST + k]
+            room = panel[0] if k == BETA else 1 - panel[0]
+            if ALPHA < k < PHI and room < high:
+                low, high = low if low < room else room, room
+                by_alpha = sine * sine if k == BETA else -sine * sine
+            weight = low + (high - low) * sine * sine
+            by_u = 2 * (high - low) * sine * cosine
+        panel[k * LANES] = weight
+        chain[k * LANES], chain[(LEVEL + k) * LANES] = by_u, by_alpha
+
+
+@subroutine
+def _judge(bend: float, panel: Floats, state: Floats, result: Floats) -> bool:
+    """Whether the trial is taken. `bend` is the move times the change of gradient."""
+    value, stride = panel[VALUE * LANES], state[STRIDE * LANES]
+    gain, expected = result[BEST] - value, stride * state[DESCENT * LANES]
+    state[CURVED * LANES] = 0.0
+    if not (gain > 1e-4 * expected and math.isfinite(bend + value)):
+        # Step back to the minimum of the parabola through what is known.
+        shrink = 0.5 * expected / (expected - gain)
+        state[STRIDE * LANES] = stride * (shrink if 0.1 < shrink < 0.6 else 0.1)
+        return False
+    for k in range(LEVEL):
+        result[k] = panel[k * LANES]
+    result[BEST], result[MEAN_SQUARE] = value, panel[SQUARES * LANES]
+    state[GAIN * LANES], state[STRIDE * LANES] = gain, 1.0
+    if stride and bend > 0.01 * expected:
+        state[CURVED * LANES] = 1 / bend
+    elif stride:
+        state[STRIDE * LANES] = 3 * stride
+    return True
+
+
+@subroutine
+def _has_ended(tolerance: float, uphill: Floats, state: Floats, result: Floats) -> bool:
+    """It also shortens the next stride, if that would go too far."""
+    stride, descent = state[STRIDE * LANES], state[DESCENT * LANES]
+    for k in range(LEVEL):
+        if stride * abs(uphill[k * LANES]) > LONGEST_MOVE:
+            stride = LONGEST_MOVE / abs(uphill[k * LANES])
+    state[STRIDE * LANES] = stride
+    state[STEPS * LANES] += 1
+    result[SETTLED] = 1.0 if descent < 1e3 * tolerance else 0.0
+    if descent < tolerance and state[GAIN * LANES] < tolerance:
+        return True
+    return not stride * descent > 1e-4 * tolerance or state[STEPS * LANES] >= MOST_STEPS
+
+
+@subroutine
+def _clear(buffer: Floats, slots: int) -> None:
+    for k in range(slots):
+        buffer[k * LANES] = 0.0
+
+
 @kernel
 def search(
     y: Floats,
@@ -124,127 +194,79 @@ def search(
     tasks: Floats,
     points: Floats,
     results: Floats,
+    room: Floats,
 ) -> None:
-    """Move each row of `points` to its task's maximum. `results` must come filled with infinity."""
+    """Move each row of `points` to its task's maximum.
+
+    `results` must come filled with infinity, and `room` from `room_for`.
+    """
     count, size = points.shape
-    period, width = size - SEASONS, 2 * size + 2
-    tape, pairs = allocate(3 * len(y)), allocate(MEMORY * width + size)
-    panel, state, chain = allocate(PANEL), allocate(STATE), allocate(8)
-    point, gradient, uphill = allocate(size), allocate(size), allocate(size)
-    trial, trial_gradient = allocate(size), allocate(size)
-    zero = splat(0.0)
-    for k in range(MEMORY * width):
-        store(pairs, k, zero)
-    for k in range(STATE):
-        store(state, k, splat(-1.0))
+    period, width, block = size - SEASONS, 2 * size + 2, (size + STATE) * LANES
+    panel, state, chain = room, room[block:], room[2 * block :]
+    point, gradient, uphill = room[3 * block :], room[4 * block :], room[5 * block :]
+    trial, trial_gradient, pairs = room[6 * block :], room[7 * block :], room[8 * block :]
+    tape = pairs[(MEMORY * width + size) * LANES :]
     waiting, running, newest = 0, 0, 0
 
     while waiting < count or running:
         for i in range(LANES):
-            if state[TASK * LANES + i] < 0 and (waiting < count or state[STEPS * LANES + i]):
-                # A lane with nothing to do rests at the last task's point: its numbers stay tame.
+            if not state[TASK * LANES + i] and waiting < count:
                 for k in range(size):
-                    start = points[waiting if waiting < count else count - 1, k]
-                    point[k * LANES + i] = trial[k * LANES + i] = start
+                    point[k * LANES + i] = trial[k * LANES + i] = points[waiting, k]
                     gradient[k * LANES + i] = 0.0
-                state[STEPS * LANES + i] = 0.0
-                for k in range(PANEL):
-                    panel[k * LANES + i] = 0.0
-                if waiting < count:
-                    state[TASK * LANES + i] = waiting
-                    panel[RELATIVE * LANES + i] = tasks[waiting, IS_RELATIVE]
-                    panel[PROPORTIONAL * LANES + i] = tasks[waiting, IS_PROPORTIONAL]
-                    waiting, running = waiting + 1, running + 1
-            row = int(state[TASK * LANES + i])
-            for k in range(LEVEL if row >= 0 else 0):
-                weight, by_u, by_alpha = tasks[row, k], 0.0, 0.0
-                if math.isnan(weight):
-                    sine, cosine = math.sin(trial[k * LANES + i]), math.cos(trial[k * LANES + i])
-                    low, high = tasks[row, LOWEST + k], tasks[row, HIGHEST + k]
-                    room = panel[i] if k == BETA else 1 - panel[i]
-                    if ALPHA < k < PHI and room < high:
-                        low, high = low if low < room else room, room
-                        by_alpha = sine * sine if k == BETA else -sine * sine
-                    weight = low + (high - low) * sine * sine
-                    by_u = 2 * (high - low) * sine * cosine
-                panel[k * LANES + i] = weight
-                chain[k * LANES + i], chain[(4 + k) * LANES + i] = by_u, by_alpha
+                panel[RELATIVE * LANES + i] = tasks[waiting, IS_RELATIVE]
+                panel[PROPORTIONAL * LANES + i] = tasks[waiting, IS_PROPORTIONAL]
+                _clear(state[i:], size + STATE)
+                _clear(pairs[i:], MEMORY * width)
+                waiting, running = waiting + 1, running + 1
+                state[TASK * LANES + i] = waiting
+            row = int(state[TASK * LANES + i]) - 1
+            if row >= 0:
+                _set_weights(tasks[row], trial[i:], panel[i:], chain[i:])
 
         evaluate(y, observed, period, compounds, variance, panel, trial, trial_gradient, tape)
         total = load(trial_gradient, ALPHA)
         for k in range(BETA, PHI):
-            total = total + load(trial_gradient, k) * load(chain, 4 + k)
+            total = total + load(trial_gradient, k) * load(chain, LEVEL + k)
         store(trial_gradient, ALPHA, total)
         for k in range(LEVEL):
             store(trial_gradient, k, load(trial_gradient, k) * load(chain, k))
 
         newest = (newest + 1) % MEMORY
-        at, curvature = newest * width, zero
+        at, bends = newest * width, splat(0.0)
         for k in range(size):
             move = load(trial, k) - load(point, k)
             change = load(trial_gradient, k) - load(gradient, k)
             store(pairs, at + k, move)
             store(pairs, at + size + k, change)
-            curvature = curvature + move * change
+            bends = bends + move * change
         for i in range(LANES):
-            row, first = int(state[TASK * LANES + i]), state[STEPS * LANES + i] == 0
-            value, bend, stride = (
-                panel[VALUE * LANES + i],
-                lane(curvature, i),
-                state[STRIDE * LANES + i],
-            )
-            expected = 0.0 if first else stride * state[DESCENT * LANES + i]
-            gain = results[row, BEST] - value
-            pairs[(at + 2 * size) * LANES + i] = 0.0
-            if row >= 0 and gain > 1e-4 * expected and math.isfinite(bend + value):
-                for k in range(LEVEL):
-                    results[row, k] = panel[k * LANES + i]
-                results[row, BEST] = value
-                results[row, MEAN_SQUARE] = panel[SQUARES * LANES + i]
+            row = int(state[TASK * LANES + i]) - 1
+            if row >= 0 and _judge(lane(bends, i), panel[i:], state[i:], results[row]):
                 level = trial[LEVEL * LANES + i]
                 _guess(tasks[row], results[row], observed, period, level, state[i:])
-                state[GAIN * LANES + i] = gain
-                state[LENGTH * LANES + i] = 1.0
-                if first:
-                    for age in range(MEMORY):
-                        pairs[(age * width + 2 * size) * LANES + i] = 0.0
-                elif bend > 0.01 * expected:
-                    pairs[(at + 2 * size) * LANES + i] = 1 / bend
-                else:
-                    state[LENGTH * LANES + i] = 3 * stride
             else:
-                for k in range(2 * size):
-                    pairs[(at + k) * LANES + i] = 0.0
-                # Step back to the minimum of the parabola through what is known.
-                shrink = 0.5 * expected / (expected - gain)
-                state[LENGTH * LANES + i] = stride * (shrink if 0.1 < shrink < 0.6 else 0.1)
+                _clear(pairs[at * LANES + i :], width)
+        store(pairs, at + 2 * size, load(state, CURVED))
         for k in range(size):
             store(point, k, load(point, k) + load(pairs, at + k))
             store(gradient, k, load(gradient, k) + load(pairs, at + size + k))
 
         _direct(size, newest, state, gradient, pairs, uphill)
-        total = zero
-        for k in range(size):
-            total = total + load(uphill, k) * load(gradient, k)
-        store(state, DESCENT, total)
         for i in range(LANES):
-            row, stride = int(state[TASK * LANES + i]), state[LENGTH * LANES + i]
-            if row < 0:
-                continue
-            for k in range(LEVEL):
-                if stride * abs(uphill[k * LANES + i]) > LONGEST_MOVE:
-                    stride = LONGEST_MOVE / abs(uphill[k * LANES + i])
-            state[STRIDE * LANES + i] = stride
-            state[STEPS * LANES + i] += 1
-            descent = lane(total, i)
-            settled = descent < tolerance and state[GAIN * LANES + i] < tolerance
-            stuck = not stride * descent > 1e-4 * tolerance or results[row, BEST] == math.inf
-            if settled or stuck or state[STEPS * LANES + i] >= MOST_STEPS:
-                results[row, SETTLED] = 1.0 if descent < 1e3 * tolerance else 0.0
+            row = int(state[TASK * LANES + i]) - 1
+            if row >= 0 and _has_ended(tolerance, uphill[i:], state[i:], results[row]):
                 for k in range(size):
                     points[row, k] = point[k * LANES + i]
-                for k in range(MEMORY * width):
-                    pairs[k * LANES + i] = 0.0
-                state[TASK * LANES + i], running = -1.0, running - 1
+                _clear(state[i:], size + STATE)
+                # An idle lane's numbers must not trip the likelihood's slow branch.
+                panel[RELATIVE * LANES + i], running = 0.0, running - 1
         for k in range(size):
             store(trial, k, load(point, k) - load(state, STRIDE) * load(uphill, k))
+
+
+def room_for(length: int, size: int) -> Floats:
+    """Zeroed working memory, with each slot on a cache line of its own."""
+    slots = 8 * (size + STATE) + MEMORY * (2 * size + 2) + size + 3 * length
+    room = np.zeros((slots + 1) * LANES)
+    return room[-(room.ctypes.data // 8) % LANES :]

@@ -1,5 +1,6 @@
 """The spec of an ETS model, and the forms that it leaves to choose from."""
 
+import functools
 import itertools
 from typing import Literal, NamedTuple, Self
 
@@ -61,6 +62,24 @@ class Form(NamedTuple):
         return f"ETS({letters})" + (f"[{period}]" if self.seasonal != "none" else "")
 
 
+@functools.cache
+def _forms(error: Error | None, trend: Trend | None, seasonal: Season | None) -> tuple[Form, ...]:
+    errors: list[Error] = [error] if error else ["additive", "multiplicative"]
+    trends: list[Trend] = [trend] if trend else ["none", "additive", "damped"]
+    seasons: list[Season] = [seasonal] if seasonal else ["none", "additive", "multiplicative"]
+
+    def erratic(form: Form) -> bool:
+        """These divide an error by a state that can come near 0, so they must be asked for."""
+        return (
+            (form.proportional and not form.relative and not (error and seasonal))
+            or (form.compounds and not form.relative and not error)
+            or (form.compounds and form.seasonal == "additive" and not seasonal)
+        )
+
+    forms = (Form(e, t, s) for s, t, e in itertools.product(seasons, trends, errors))
+    return tuple(form for form in forms if not erratic(form))
+
+
 class EtsSpec(Spec):
     """Exponential smoothing by maximum likelihood. A part that is left out is chosen by AICc."""
 
@@ -78,24 +97,12 @@ class EtsSpec(Spec):
 
     def forms(self) -> list[Form]:
         """The simplest first."""
-        errors: list[Error] = [self.error] if self.error else ["additive", "multiplicative"]
-        trends: list[Trend] = [self.trend] if self.trend else ["none", "additive", "damped"]
-        seasons: list[Season] = ["none", "additive", "multiplicative"]
-        forms = []
-        for season, trend, error in itertools.product(seasons, trends, errors):
-            form = Form(error, trend, season)
-            # These divide an additive error by a state, or a proportional one by a sum that can
-            # be near 0, and their variance is unbounded. So they too must be asked for.
-            erratic = (
-                (form.proportional and not form.relative and not (self.error and self.seasonal))
-                or (form.compounds and not form.relative and not self.error)
-                or (form.compounds and season == "additive" and not self.seasonal)
-            )
-            if self.seasonal in (None, season) and not erratic:
-                forms.append(form)
-        if self.fixed:
-            return [form for form in forms if self.fixed.keys() <= set(form.names())]
-        return forms
+        forms = _forms(self.error, self.trend, self.seasonal)
+        return (
+            [form for form in forms if all(name in form.names() for name in self.fixed)]
+            if self.fixed
+            else list(forms)
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

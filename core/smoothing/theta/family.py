@@ -154,7 +154,7 @@ def fit_theta(spec: ThetaSpec, series: Series) -> Estimate:
         )
     result = run(problem, alpha, share)
     variance, log_likelihood, count = concentrated(*_errors(result, adjustment.scales), span.size)
-    found = {"alpha": alpha, "theta": 1 / max(1 - result.share, 1 / MOST_THETA)}
+    found = {"alpha": alpha, "theta": 1 / (1 - result.share) if result.share < 1 else MOST_THETA}
     found |= ({} if slope is None else {"slope": slope}) | {"sigma2": variance}
     settled = {"seasonal": seasonal, "period": period if period > 1 else None, "regressors": ()}
     return Estimate(
