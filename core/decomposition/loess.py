@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from core.arrays import Floats
-from core.numerics.jit import kernel
+from core.numerics.jit import kernel, subroutine
+
+
+@subroutine
+def _tricube(distance: float) -> float:
+    """With the original's cut-offs, which results depend on in the sixth digit."""
+    rest = 1 - distance * distance * distance
+    weight = 1.0 if distance <= 0.001 else rest * rest * rest
+    return weight if distance <= 0.999 else 0.0
 
 
 @kernel
@@ -13,34 +21,45 @@ def loess(values: Floats, weights: Floats, window: int, degree: int, margin: int
     """Local regression of degree 0 or 1 along each row, with tricube weights.
 
     It is evaluated at every position, and `margin` more at each end, from the `window` nearest
-    values that are not NaN. A row with none gives zeros.
+    values that are not NaN. `window` is odd. A row with no values gives zeros.
     """
     count, length = values.shape
     fitted = np.zeros((count, length + 2 * margin))
     xs, ys, ws = np.empty(length), np.empty(length), np.empty(length)
+    half = window // 2
+    centred, centred_total = np.empty(min(window, length)), 0.0
+    for j in range(len(centred)):
+        centred[j] = _tricube(abs(j - half) / max(half, 1e-9))
+        centred_total += centred[j]
+    # The original fits no slope to points that are this close together for the row's length.
+    least_spread = (0.001 * (length - 1)) ** 2
+
     for row in range(count):
-        size = 0
+        size, unweighted = 0, True
         for t in range(length):
             if not math.isnan(values[row, t]):
                 xs[size], ys[size], ws[size] = t, values[row, t], weights[row, t]
+                unweighted &= weights[row, t] == 1
                 size += 1
         if size == 0:
             continue
         width = min(window, size)
-        left = 0
+        left, unsupported_start = 0, False
         for at in range(-margin, length + margin):
             while left + width < size and xs[left + width] - at < at - xs[left]:
                 left += 1
             x, y, w = xs[left : left + width], ys[left : left + width], ws[left : left + width]
-            reach = max(at - x[0], x[-1] - at) + max(window - size, 0) // 2
-            inverse = 1 / max(reach, 1e-9)
             total = x_sum = xx_sum = y_sum = xy_sum = 0.0
+            whole = width == window and x[0] == at - half and x[-1] == at + half
+            if whole and unweighted:  # symmetric weights leave the slope no effect
+                for j in range(width):
+                    y_sum += centred[j] * y[j]
+                fitted[row, at + margin] = y_sum / centred_total
+                continue
+            inverse = 1 / max(max(at - x[0], x[-1] - at) + max(window - size, 0) // 2, 1e-9)
             for j in range(width):
                 offset = x[j] - at
-                distance = abs(offset) * inverse
-                tricube = 1 - distance * distance * distance
-                weight = 1.0 if distance <= 0.001 else tricube * tricube * tricube
-                weight = weight * w[j] if distance <= 0.999 else 0.0
+                weight = w[j] * (centred[j] if whole else _tricube(abs(offset) * inverse))
                 total += weight
                 x_sum += weight * offset
                 xx_sum += weight * offset * offset
@@ -49,14 +68,18 @@ def loess(values: Floats, weights: Floats, window: int, degree: int, margin: int
             if total > 0:
                 centre, level = x_sum / total, y_sum / total
                 spread = xx_sum / total - centre * centre
-                # The original's guard against a slope from points that are too close together.
-                if degree and spread > (0.001 * min(xs[size - 1] - xs[0], 10 * reach)) ** 2:
+                if degree and spread > least_spread:
                     level -= centre * (xy_sum / total - centre * level) / spread
-                fitted[row, at + margin] = level
+            elif at >= length:
+                level = fitted[row, at + margin - 1]
             else:
+                unsupported_start |= at < 0
                 nearest = 0
                 for j in range(width):
                     if abs(x[j] - at) < abs(x[nearest] - at):
                         nearest = j
-                fitted[row, at + margin] = y[nearest]
+                level = y[nearest]
+            fitted[row, at + margin] = level
+        for at in range(margin if unsupported_start else 0):
+            fitted[row, at] = fitted[row, margin]
     return fitted

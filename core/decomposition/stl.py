@@ -1,12 +1,21 @@
-"""Seasonal-trend decomposition by loess, with gaps allowed."""
+"""Seasonal-trend decomposition by loess, for one period or several, with gaps allowed."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats
 from core.decomposition.loess import loess
+from core.errors import InputError
+from core.limits import MAX_OPERATIONS
+
+SEASONAL_WINDOW = 11
+# R's inner and outer passes, by whether the fit is robust.
+PASSES = {False: (2, 0), True: (1, 15)}
+# A likelihood is evaluated many times, and a decomposition once.
+MAX_WORK = 5 * MAX_OPERATIONS
 
 
 class StlParts(NamedTuple):
@@ -15,8 +24,19 @@ class StlParts(NamedTuple):
     weights: Floats
 
 
+class MstlParts(NamedTuple):
+    trend: Floats
+    # A row for each period.
+    seasonals: Floats
+    weights: Floats
+
+
 def odd(number: float) -> int:
     return math.ceil(number) | 1
+
+
+def default_trend_window(period: int, seasonal_window: int) -> int:
+    return odd(1.5 * period / (1 - 1.5 / seasonal_window))
 
 
 def stl(
@@ -32,37 +52,97 @@ def stl(
 ) -> StlParts:
     """`degrees` are those of the seasonal, trend and low-pass smoothers. Defaults are R's."""
     n = len(values)
-    trend_window = trend_window or odd(1.5 * period / (1 - 1.5 / seasonal_window))
+    trend_window = odd(trend_window or default_trend_window(period, seasonal_window))
+    low_pass_window, seasonal_window = odd(low_pass_window or period), odd(seasonal_window)
     cycles = -(-n // period)
     ones = np.ones((1, n))
-    trend, seasonal, weights = np.zeros(n), np.zeros(n), np.ones(n)
+    trend, seasonal, weights = np.zeros(n), np.zeros(n), ones[0]
     padded = np.full((2, cycles * period), np.nan)
     for round_ in range(outer + 1):
         if round_:
             weights = _robustness(values - trend - seasonal)
+        padded[1, :n] = weights
         for _ in range(inner):
-            padded[:, :n] = values - trend, weights
+            np.subtract(values, trend, out=padded[0, :n])
             by_season = np.ascontiguousarray(padded.reshape(2, cycles, period).transpose(0, 2, 1))
-            smoothed = loess(by_season[0], by_season[1], odd(seasonal_window), degrees[0], 1)
-            low = cycle = smoothed.T.ravel()[: n + 2 * period]
-            for width in period, period, 3:
-                sums = np.concatenate([[0.0], low.cumsum()])
-                low = (sums[width:] - sums[:-width]) / width
-            low = loess(low[None], ones, odd(low_pass_window or period), degrees[2], 0)[0]
+            smoothed = loess(by_season[0], by_season[1], seasonal_window, degrees[0], 1)
+            cycle = smoothed.T.ravel()[: n + 2 * period]
+            low = loess(_low_pass(cycle, period)[None], ones, low_pass_window, degrees[2], 0)[0]
             seasonal = cycle[period:-period] - low
             adjusted = (values - seasonal)[None]
-            trend = loess(adjusted, weights[None], odd(trend_window), degrees[1], 0)[0]
+            trend = loess(adjusted, weights[None], trend_window, degrees[1], 0)[0]
     return StlParts(trend, seasonal, weights)
+
+
+def _low_pass(cycle: Floats, period: int) -> Floats:
+    """Averages of `period`, `period` and 3 terms."""
+    # Summing changes over a period keeps the running total as small as the average itself.
+    for _ in range(2):
+        steps = np.empty(len(cycle) - period + 1)
+        steps[0] = cycle[:period].sum()
+        np.subtract(cycle[period:], cycle[:-period], out=steps[1:])
+        cycle = steps.cumsum()
+    return (cycle[:-2] + cycle[1:-1] + cycle[2:]) / (3 * period * period)
 
 
 def _robustness(remainder: Floats) -> Floats:
     """Bisquare weights, which reach zero at six median absolute remainders."""
-    sizes = np.nan_to_num(np.abs(remainder))
-    limit = 6 * np.median(sizes[~np.isnan(remainder)])
+    sizes = np.abs(remainder)
+    known = np.count_nonzero(sizes >= 0)
+    ordered = np.partition(sizes, known // 2)  # NaN goes last
+    limit = 3 * (ordered[: (known + 1) // 2].max() + ordered[known // 2])
     if limit == 0:
         return np.ones(len(sizes))
-    ratios = sizes / limit
-    return np.where(ratios <= 0.001, 1, np.where(ratios <= 0.999, (1 - ratios**2) ** 2, 0))
+    ratios = np.fmin(sizes, limit) / limit
+    weights: Floats = np.square(1 - ratios * ratios)
+    weights[ratios <= 0.001] = 1
+    weights[ratios > 0.999] = 0
+    return weights
+
+
+def mstl(
+    values: Floats,
+    periods: Sequence[int],
+    windows: Sequence[int],
+    *,
+    robust: bool = False,
+    iterations: int = 2,
+) -> MstlParts:
+    """STL for each period in turn, shortest first (Bandara, Hyndman and Bergmeir, 2021)."""
+    inner, outer = PASSES[robust]
+    iterations = iterations if len(periods) > 1 else 1
+    for period, window in zip(periods, windows, strict=True):
+        widths = window, default_trend_window(period, window), period
+        check_work(len(values), period, widths, iterations * inner * (outer + 1))
+    seasonals = np.zeros((len(periods), len(values)))
+    for _ in range(iterations):
+        for seasonal, period, window in zip(seasonals, periods, windows, strict=True):
+            values = values + seasonal
+            trend, seasonal[:], weights = stl(values, period, window, inner=inner, outer=outer)
+            values = values - seasonal
+    return MstlParts(trend, seasonals, weights)
+
+
+def check_work(length: int, period: int, windows: tuple[int, int, int], passes: int) -> None:
+    """`windows` are those of the seasonal, trend and low-pass smoothers."""
+    reach = min(windows[0], length // period) + min(windows[1], length) + min(windows[2], length)
+    if length * reach * passes > MAX_WORK:
+        raise InputError(
+            "model_too_large",
+            f"STL with period {period} and {passes} passes over {length} points would take too "
+            "long. Use fewer points, shorter windows, or fewer passes.",
+        )
+
+
+def fill_gaps(values: Floats, period: int) -> Floats:
+    """Each gap as its season's effect on a straight line between the adjusted neighbours."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    seasonal = mstl(values, [period], [SEASONAL_WINDOW]).seasonals[0] if period > 1 else 0.0
+    adjusted = values - seasonal
+    adjusted[missing] = np.interp(missing.nonzero()[0], (~missing).nonzero()[0], adjusted[~missing])
+    return np.where(missing, adjusted + seasonal, values)
 
 
 def strength(component: Floats, remainder: Floats) -> float:
