@@ -118,7 +118,8 @@ def _extensions(
     spec = options.model or parse_spec({"type": "auto"})
     backward = Series(np.ascontiguousarray(series.values[::-1]), periods=series.periods)
     # Forward first, so that a refusal names a real time.
-    sides, notices = [], []
+    sides = []
+    notices: list[Notice] = []
     for source, steps in (series, lead), (backward, lag):
         model = fit(spec, source)
         sides.append(model.forecast(steps, ()).point if steps else np.empty(0))

@@ -16,7 +16,7 @@ FEWEST_YEARS_3X15 = 20
 
 # The Census Bureau's end weights, up to a factor: for the last year, the one before, and so on,
 # each from the newest value back.
-_END_WEIGHTS: dict[str, list[list[float]]] = {
+_END_WEIGHTS: dict[str, list[list[int]]] = {
     "3x1": [[61, 39]],
     "3x3": [[11, 11, 5], [7, 10, 7, 3]],
     "3x5": [[17, 17, 17, 9], [15, 15, 15, 11, 4], [9, 13, 13, 13, 8, 4]],

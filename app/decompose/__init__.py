@@ -1,0 +1,1 @@
+"""Decomposition and seasonal adjustment."""

@@ -1,0 +1,74 @@
+"""The methods that read components off a fitted model."""
+
+from typing import Any
+
+import numpy as np
+
+from core.adjustment.methods import ModelMethod, RegressionMethod
+from core.adjustment.options import RegressionOptions
+from core.adjustment.regression.design import RegressionSpec
+from core.adjustment.split import Split, from_additive
+from core.arrays import Floats
+from core.errors import InputError
+from core.model.fitted import FittedModel
+from core.model.fitting import fit, parse_spec
+from core.model.spec import Spec
+from core.series.series import Series
+
+# The parts of a model that are in the series' terms and are shown beside the components.
+DETAILS = ("cycle", "calendar", "level_shifts", "outliers", "regression")
+# A structural model with more seasons than this is slow; it gets this many harmonics less.
+MOST_SEASONS = 24
+
+
+def by_regression(method: RegressionMethod, series: Series) -> Split:
+    model = fit(RegressionSpec(**dict(method)), series)
+    settled = {name: getattr(model.spec, name) for name in RegressionOptions.model_fields}
+    return _read_off(method.model_copy(update=settled), model, settled["period"])
+
+
+def by_model(method: ModelMethod, series: Series) -> Split:
+    method, spec = method.resolved(method.model or _structural(series))
+    model = fit_in_mode(spec, series)
+    return _read_off(method.model_copy(update={"model": model.spec}), model, series.periods[0])
+
+
+def _structural(series: Series) -> Spec:
+    seasonals: list[dict[str, Any]] = [{"kind": "dummy"}] if series.periods[0] >= 2 else []
+    trend = {"kind": "local_linear"}
+    return parse_spec({"type": "structural", "trend": trend, "seasonals": seasonals})
+
+
+def fit_in_mode(spec: Spec, series: Series) -> FittedModel:
+    """A model whose parts are on the scale that was asked for."""
+    model = fit(spec, series)
+    if model.spec.resolved_transform() != spec.resolved_transform():
+        raise InputError(
+            "unsupported",
+            f"The automatic model chose a transform of its own, for {model.estimate.name}. Give a "
+            "fixed `model`, or a multiplicative `mode`.",
+        )
+    return model
+
+
+def _read_off(method: RegressionMethod | ModelMethod, model: FittedModel, period: float) -> Split:
+    """Cycles and level shifts go with the trend, and calendar effects with the season."""
+    parts = {name: part.means for name, part in model.conditioned.components("smoothed").items()}
+    if "trend" not in parts:
+        raise model.conditioned.unsupported("trend component")
+
+    def total(*names: str) -> Floats:
+        summed = sum((parts[name] for name in names if name in parts), np.zeros(len(model.series)))
+        return from_additive(method.multiplicative, summed)
+
+    seasons = [name for name in parts if name.startswith("seasonal_")]
+    return Split(
+        method,
+        model.estimate.name,
+        total("trend", "cycle", "level_shifts"),
+        total("seasonal", "calendar"),
+        [round(period)] if "seasonal" in parts and period >= 2 else [],
+        {name: total(name) for name in (*seasons, *DETAILS) if name in parts},
+        {"model": model.summary()},
+        model.estimate.notices,
+    )

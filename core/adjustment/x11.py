@@ -1,0 +1,140 @@
+"""X-11 on a series: its gaps, and a model's forecasts and prior adjustments."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from core.adjustment.methods import X11Method
+from core.adjustment.modelled import fit_in_mode
+from core.adjustment.split import Split, from_additive
+from core.arrays import Floats
+from core.decomposition.classical import filled
+from core.decomposition.periods import first_season, require_cycles
+from core.decomposition.x11.passes import X11, X11Parts
+from core.decomposition.x11.seasonal import FEWEST_YEARS, FEWEST_YEARS_3X15
+from core.errors import InputError, Notice
+from core.model.fitted import FittedModel
+from core.model.seasons import too_short
+from core.numerics.extent import extent
+from core.series.series import Series
+
+FEWEST_CYCLES = 3
+MOST_YEARS = 500
+PRIOR_EFFECTS = ("calendar", "level_shifts", "outliers")
+
+
+def by_x11(method: X11Method, series: Series) -> Split:
+    period = _checked_period(method, series)
+    observed, start, stop, _, _ = extent(series.values)
+    if stop - start < (method.henderson_length or 0):
+        raise too_short("This `henderson_length`", method.henderson_length or 0, stop - start)
+    values = series.values
+    notices: list[Notice] = []
+    report: dict[str, Any] = {}
+    effects: dict[str, Floats] = {}
+    ahead = np.empty(0)
+    if method.model:
+        method, spec = method.resolved(method.model)
+        if spec.regressors:
+            raise InputError(
+                "unsupported", "The `model` of X-11 cannot use the series' regressors."
+            )
+        model = fit_in_mode(spec, replace(series, regressors={}))
+        effects, ahead = _prior(model, method.forecast_years * period)
+        notices += model.estimate.notices
+        report["model"] = model.summary()
+        method = method.model_copy(update={"model": model.spec})
+    multiplicative = method.multiplicative
+    remove, combine = (np.divide, np.multiply) if multiplicative else (np.subtract, np.add)
+    effects = {name: from_additive(multiplicative, effect) for name, effect in effects.items()}
+    for effect in effects.values():
+        values = remove(values, effect)
+    ahead = from_additive(multiplicative, ahead)
+    extended = np.concatenate([values[start : len(series) if len(ahead) else stop], ahead])
+    parts = X11(
+        filled(extended, period, multiplicative),
+        period,
+        (first_season(series.grid, period) + start) % period,
+        stop - start,
+        np.isnan(extended),
+        multiplicative,
+        method.seasonal_filter,
+        method.henderson_length,
+        method.sigma_limits,
+    ).run()
+
+    # Outside the data the nearest trend is held, and the nearest year's factors repeat.
+    positions = np.arange(len(series)) - start
+    nearest = positions.clip(0, len(extended) - 1)
+    beyond = positions - nearest
+    same_season = nearest + np.where(beyond > 0, -(-beyond % period), beyond % period)
+    trend, seasonal = parts.trend[nearest], parts.seasonal[same_season]
+    trend = combine(trend, effects.get("level_shifts", float(multiplicative)))
+    seasonal = combine(seasonal, effects.get("calendar", float(multiplicative)))
+    report |= {
+        "seasonal_filter": parts.seasonal_filter,
+        "henderson_length": parts.henderson_length,
+        "ic_ratio": parts.ic_ratio,
+        "moving_seasonality_ratio": parts.moving_seasonality_ratio,
+    }
+    notices += _findings(method, parts, len(extended) / period, stop - start - observed)
+    return Split(
+        method.model_copy(update={"period": period}),
+        f"X-11({parts.seasonal_filter}, Henderson {parts.henderson_length})",
+        trend,
+        seasonal,
+        [period],
+        effects | {"weight": parts.weights[nearest]},
+        report,
+        notices,
+        np.where(np.isnan(series.values), np.nan, parts.detrended[nearest]),
+    )
+
+
+def _checked_period(method: X11Method, series: Series) -> int:
+    period = method.period or series.periods[0]
+    if period not in (4, 12):
+        raise InputError(
+            "unsupported_period",
+            f"X-11 is for monthly and quarterly series, and the period here is {period:g}. Use "
+            "`stl`, or give the series its `freq` or `period`.",
+        )
+    if len(series) > MOST_YEARS * period:
+        raise InputError("too_many_points", f"X-11 takes at most {MOST_YEARS} years. Use `stl`.")
+    require_cycles("X-11", series, int(period), FEWEST_CYCLES)
+    return int(period)
+
+
+def _prior(model: FittedModel, horizon: int) -> tuple[dict[str, Floats], Floats]:
+    """The effects to remove, and the forecasts without them, on the model's scale."""
+    conditioned = model.conditioned
+    try:
+        parts = conditioned.components("smoothed")
+    except InputError as error:
+        if error.code != "unsupported":
+            raise
+        parts = {}
+    effects = {name: parts[name].means for name in PRIOR_EFFECTS if name in parts}
+    if not horizon:
+        return effects, np.empty(0)
+    ahead = conditioned.forecast(horizon, {}).quantiles(np.zeros(1))[0]
+    if effects:
+        future = conditioned.forecast_components(horizon, {})
+        ahead = ahead - sum(future[name].means for name in effects)
+    return effects, ahead
+
+
+def _findings(method: X11Method, parts: X11Parts, years: float, gaps: int) -> list[Notice]:
+    notices = []
+    needed = FEWEST_YEARS_3X15 if method.seasonal_filter == "3x15" else FEWEST_YEARS
+    if years < needed and method.seasonal_filter != "stable":
+        message = f"With fewer than {needed} years, each season has one fixed factor."
+        notices.append(Notice("stable_season", message))
+    if gaps:
+        message = "X-11's averages need every value, so inner gaps were filled in by STL."
+        notices.append(Notice("gaps_filled", message))
+    if parts.trend_bridged:
+        message = "The trend fell to zero or below in places, and was bridged. Try additive `mode`."
+        notices.append(Notice("trend_bridged", message))
+    return notices
