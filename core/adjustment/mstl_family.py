@@ -20,6 +20,7 @@ from core.model.family import Conditioned, Family, Part, Regressors, View
 from core.model.fitted import FittedModel
 from core.model.fitting import NestedSpec, fit, load, parse_spec
 from core.model.predictive import Predictive
+from core.numerics.extent import extent
 from core.series.series import Series
 from core.series.transforms import Transform
 from core.statespace.filter import Moments
@@ -27,6 +28,8 @@ from core.statespace.filter import Moments
 DEFAULT_MODEL = {"type": "auto_arima"}
 # Beyond this many cycles a smoother's weights hardly differ in how much noise they pass.
 MOST_CYCLES = 100
+# A shorter one puts nearly all the noise in the season, and leaves none to size the intervals by.
+SHORTEST_WINDOW = 7
 
 
 class MstlSpec(MstlOptions, ModedSpec):
@@ -41,6 +44,12 @@ class MstlSpec(MstlOptions, ModedSpec):
         inner = self.model
         if inner and (inner.bias_adjust or (inner.floor, inner.ceiling) != (None, None)):
             raise ValueError("put `floor`, `ceiling` and `bias_adjust` beside `model`, not in it")
+        return self
+
+    @model_validator(mode="after")
+    def _noise_is_left(self) -> Self:
+        if min(self.seasonal_windows or [SHORTEST_WINDOW]) < SHORTEST_WINDOW:
+            raise ValueError(f"`seasonal_windows` must be at least {SHORTEST_WINDOW} to forecast")
         return self
 
 
@@ -100,7 +109,7 @@ def _inflation(cycles: int, window: int) -> float:
     mean squared row of I - S.
     """
     identity = np.eye(cycles)
-    smoother = loess(identity, np.ones((cycles, cycles)), max(window, 5), 0, 0).T
+    smoother = loess(identity, np.ones((cycles, cycles)), window, 0, 0).T
     seen = float(np.square(identity - smoother).sum()) / cycles
     return (1 + float(smoother[-1] @ smoother[-1])) / seen
 
@@ -111,8 +120,9 @@ def fit_mstl(spec: MstlSpec, series: Series) -> Estimate:
     spec = spec.model_copy(update={"periods": periods, "seasonal_windows": tuple(windows.values())})
     inner = fit(spec.model or parse_spec(DEFAULT_MODEL), _adjust(spec, series).series)
     nested = inner.estimate
+    observed = extent(series.values).observed
     inflation = math.prod(
-        _inflation(min(nested.n_observations // period, MOST_CYCLES), window)
+        _inflation(min(observed // period, MOST_CYCLES), window)
         for period, window in windows.items()
     )
     label = f"{'M' * (len(periods) > 1)}STL[{','.join(map(str, periods))}]"

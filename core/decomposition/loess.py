@@ -83,3 +83,21 @@ def loess(values: Floats, weights: Floats, window: int, degree: int, margin: int
         for at in range(margin if unsupported_start else 0):
             fitted[row, at] = fitted[row, margin]
     return fitted
+
+
+@kernel
+def low_pass(cycle: Floats, period: int) -> Floats:
+    """Moving averages of `period`, `period` and 3 terms, one after another."""
+    size = len(cycle)
+    for stage in range(3):
+        width = period if stage < 2 else 3
+        size -= width - 1
+        averaged, total = np.empty(size), 0.0
+        for t in range(width - 1):
+            total += cycle[t]
+        for t in range(size):
+            total += cycle[t + width - 1]
+            averaged[t] = total / width
+            total -= cycle[t]
+        cycle = averaged
+    return cycle

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.decomposition.loess import loess
+from core.decomposition.loess import loess, low_pass
 from core.errors import InputError
 from core.limits import MAX_OPERATIONS
 
@@ -67,22 +67,11 @@ def stl(
             by_season = np.ascontiguousarray(padded.reshape(2, cycles, period).transpose(0, 2, 1))
             smoothed = loess(by_season[0], by_season[1], seasonal_window, degrees[0], 1)
             cycle = smoothed.T.ravel()[: n + 2 * period]
-            low = loess(_low_pass(cycle, period)[None], ones, low_pass_window, degrees[2], 0)[0]
+            low = loess(low_pass(cycle, period)[None], ones, low_pass_window, degrees[2], 0)[0]
             seasonal = cycle[period:-period] - low
             adjusted = (values - seasonal)[None]
             trend = loess(adjusted, weights[None], trend_window, degrees[1], 0)[0]
     return StlParts(trend, seasonal, weights)
-
-
-def _low_pass(cycle: Floats, period: int) -> Floats:
-    """Averages of `period`, `period` and 3 terms."""
-    # Summing changes over a period keeps the running total as small as the average itself.
-    for _ in range(2):
-        steps = np.empty(len(cycle) - period + 1)
-        steps[0] = cycle[:period].sum()
-        np.subtract(cycle[period:], cycle[:-period], out=steps[1:])
-        cycle = steps.cumsum()
-    return (cycle[:-2] + cycle[1:-1] + cycle[2:]) / (3 * period * period)
 
 
 def _robustness(remainder: Floats) -> Floats:

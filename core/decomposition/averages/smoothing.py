@@ -20,6 +20,7 @@ from core.series.series import Series
 IC_RATIO = 3.5
 # Scaling up weights that sum to less than this would only magnify noise.
 LEAST_WEIGHT = 0.05
+DATED_FIELDS = ("break_at", "calendar", "interventions")
 
 
 class Smoothing(Record):
@@ -39,6 +40,11 @@ class Smoothing(Record):
         for name, ends in ("ic_ratio", "musgrave"), ("model", "forecast"):
             if getattr(self, name) is not None and self.ends != ends:
                 raise ValueError(f"`{name}` is used only when `ends` is '{ends}'")
+        for name in DATED_FIELDS:
+            if getattr(self.model, name, None) not in (None, ()):
+                raise ValueError(
+                    f"`model` is also run backwards in time, so it cannot use `{name}`"
+                )
         return self
 
 

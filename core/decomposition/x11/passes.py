@@ -66,7 +66,7 @@ class X11:
             factors = self._factors(remove(tamed, level), 0, late, first_pass)  # 10
             irregular = remove(remove(values, factors), level)  # 13
             weights = self._weights(irregular, 0)  # 17
-            kept = self.neutral + weights * (irregular - self.neutral)
+            kept = weights * irregular + (1 - weights) * self.neutral
             tamed = remove(values, remove(irregular, kept))  # the next pass's table 1
 
         level = self._interim_trend(tamed, early, first_pass=False)
