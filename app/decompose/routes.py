@@ -19,6 +19,7 @@ METHODS = {
     "x11_with_forecasts": {"type": "x11", "mode": "multiplicative", "model": AIRLINE},
     "classical": {"type": "classical", "mode": "multiplicative"},
     "regression": {"type": "regression", "degree": 2},
+    "model_based": {"type": "model", "mode": "multiplicative"},
     "hodrick_prescott": {"type": "hodrick_prescott", "smoothing": 1600},
 }
 BODY = examples(**{name: {"series": SALES, "method": method} for name, method in METHODS.items()})

@@ -62,6 +62,8 @@ def parse_method(data: Any) -> Method:
 
 def decompose(method: Method, series: Series) -> Decomposition:
     """Trend, seasonal and irregular add up to the series or, by `mode`, multiply."""
+    if series.names:
+        raise InputError("unsupported", "A decomposition is of one series.")
     if method.multiplicative:
         _require_positive(series)
     prepared = prepare(_UNTRANSFORMED, series)

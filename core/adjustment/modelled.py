@@ -1,7 +1,5 @@
 """The methods that read components off a fitted model."""
 
-from typing import Any
-
 import numpy as np
 
 from core.adjustment.methods import ModelMethod, RegressionMethod
@@ -10,6 +8,7 @@ from core.adjustment.regression.design import RegressionSpec
 from core.adjustment.split import Split, from_additive
 from core.arrays import Floats
 from core.errors import InputError
+from core.limits import MIN_MAGNITUDE
 from core.model.fitted import FittedModel
 from core.model.fitting import fit, parse_spec
 from core.model.spec import Spec
@@ -17,8 +16,6 @@ from core.series.series import Series
 
 # The parts of a model that are in the series' terms and are shown beside the components.
 DETAILS = ("cycle", "calendar", "level_shifts", "outliers", "regression")
-# A structural model with more seasons than this is slow; it gets this many harmonics less.
-MOST_SEASONS = 24
 
 
 def by_regression(method: RegressionMethod, series: Series) -> Split:
@@ -30,11 +27,16 @@ def by_regression(method: RegressionMethod, series: Series) -> Split:
 def by_model(method: ModelMethod, series: Series) -> Split:
     method, spec = method.resolved(method.model or _structural(series))
     model = fit_in_mode(spec, series)
-    return _read_off(method.model_copy(update={"model": model.spec}), model, series.periods[0])
+    owners = getattr(model.spec, "seasonals", None) or [model.spec]
+    periods = [period for owner in owners if (period := getattr(owner, "period", None))]
+    settled = method.model_copy(update={"model": model.spec})
+    return _read_off(settled, model, min(periods or series.periods))
 
 
 def _structural(series: Series) -> Spec:
-    seasonals: list[dict[str, Any]] = [{"kind": "dummy"}] if series.periods[0] >= 2 else []
+    """The basic structural model; for other seasons than months and quarters, with harmonics."""
+    kind = "dummy" if series.periods in ((4,), (12,)) else "trigonometric"
+    seasonals = [{"kind": kind} for period in series.periods if period >= 2]
     trend = {"kind": "local_linear"}
     return parse_spec({"type": "structural", "trend": trend, "seasonals": seasonals})
 
@@ -59,6 +61,7 @@ def _read_off(method: RegressionMethod | ModelMethod, model: FittedModel, period
 
     def total(*names: str) -> Floats:
         summed = sum((parts[name] for name in names if name in parts), np.zeros(len(model.series)))
+        summed[np.abs(summed) < MIN_MAGNITUDE**2] = 0  # what a smoother leaves of an exact zero
         return from_additive(method.multiplicative, summed)
 
     seasons = [name for name in parts if name.startswith("seasonal_")]
@@ -70,5 +73,5 @@ def _read_off(method: RegressionMethod | ModelMethod, model: FittedModel, period
         [round(period)] if "seasonal" in parts and period >= 2 else [],
         {name: total(name) for name in (*seasons, *DETAILS) if name in parts},
         {"model": model.summary()},
-        model.estimate.notices,
+        [*model.estimate.notices, *model.conditioned.caveats()],
     )

@@ -126,11 +126,11 @@ def fit_mstl(spec: MstlSpec, series: Series) -> Estimate:
         for period, window in windows.items()
     )
     label = f"{'M' * (len(periods) > 1)}STL[{','.join(map(str, periods))}]"
-    report = {"variance_inflation": inflation}
+    report = {**nested.details.get("report", {}), "variance_inflation": inflation}
     return replace(
         nested,
         spec=spec.model_copy(
-            update={"model": nested.spec, "regressors": tuple(inner.prepared.regressors)}
+            update={"model": nested.spec, "regressors": nested.spec.regressors or ()}
         ),
         name=f"{label} + {nested.name}",
         # The nested likelihood is that of another series, and would win any comparison.
@@ -173,10 +173,11 @@ class ConditionedMstl(Conditioned):
         return load(self.estimate.details["model"], self.adjusted.series)
 
     def _adjusted_future(self, horizon: int, future: Regressors) -> Regressors:
-        return {
+        given = {
             name: future[name] - split.ahead(horizon).sum(axis=0)
             for name, split in self.adjusted.regressor_splits.items()
         }
+        return self.nested.with_effects(given, horizon)
 
     def forecast(self, horizon: int, future: Regressors) -> _Reseasoned:
         return _Reseasoned(

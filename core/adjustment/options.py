@@ -9,7 +9,7 @@ from core.decomposition.averages.spec import Odd
 from core.limits import MAX_PERIOD, MAX_PERIODS, MAX_POINTS
 from core.model.spec import Spec
 from core.schema import Flag, Integer, Number, Record
-from core.series.data import Word
+from core.series.interventions import When
 from core.series.transforms import Log, Transform
 
 Mode = Literal["additive", "multiplicative"]
@@ -54,7 +54,7 @@ class RegressionOptions(Record):
     """Leave outliers out of the fit. They are reported either way."""
     outlier_threshold: Annotated[Number, Field(ge=2, le=100)] | None = None
     """In studentized residuals. By default, what one clean series in twenty exceeds anywhere."""
-    break_at: Word | Annotated[Integer, Field(ge=0, lt=MAX_POINTS)] | None = None
+    break_at: When | None = None
     """The first time after a known break."""
     break_in: Annotated[tuple[Term, ...], Field(min_length=1, max_length=3)] | None = None
     """What changes at the break. By default, everything."""

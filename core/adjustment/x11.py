@@ -16,6 +16,7 @@ from core.decomposition.x11.seasonal import FEWEST_YEARS, FEWEST_YEARS_3X15
 from core.errors import InputError, Notice
 from core.model.fitted import FittedModel
 from core.model.seasons import too_short
+from core.model.state_space import StateSpaceModel
 from core.numerics.extent import extent
 from core.series.series import Series
 
@@ -108,21 +109,17 @@ def _checked_period(method: X11Method, series: Series) -> int:
 
 def _prior(model: FittedModel, horizon: int) -> tuple[dict[str, Floats], Floats]:
     """The effects to remove, and the forecasts without them, on the model's scale."""
-    conditioned = model.conditioned
-    try:
-        parts = conditioned.components("smoothed")
-    except InputError as error:
-        if error.code != "unsupported":
-            raise
-        parts = {}
-    effects = {name: parts[name].means for name in PRIOR_EFFECTS if name in parts}
-    if not horizon:
-        return effects, np.empty(0)
-    ahead = conditioned.forecast(horizon, {}).quantiles(np.zeros(1))[0]
-    if effects:
-        future = conditioned.forecast_components(horizon, {})
-        ahead = ahead - sum(future[name].means for name in effects)
-    return effects, ahead
+    conditioned, n = model.conditioned, len(model.series)
+    future = model.with_effects({}, horizon) if horizon else {}
+    effects = {}
+    if isinstance(conditioned, StateSpaceModel):
+        parts = conditioned.regression_parts(horizon, future)
+        effects = {name: parts[name] for name in PRIOR_EFFECTS if name in parts}
+    ahead = np.empty(0)
+    if horizon:
+        ahead = conditioned.forecast(horizon, future).quantiles(np.zeros(1))[0]
+        ahead = ahead - sum(effect[n:] for effect in effects.values())
+    return {name: effect[:n] for name, effect in effects.items()}, ahead
 
 
 def _findings(method: X11Method, parts: X11Parts, years: float, gaps: int) -> list[Notice]:

@@ -24,7 +24,7 @@ def test_a_stored_series_and_every_format_give_the_same_components(client):
 def test_a_settled_spec_gives_the_same_answer_again(client):
     methods = [{"type": name} for name in ("regression", "classical", "mstl", "hodrick_prescott")]
     methods += [{"type": "stl", "robust": True}, {"type": "x11", "sigma_limits": None}]
-    methods += [{"type": "x11", "model": AIRLINE | {"transform": "log"}}]
+    methods += [{"type": "model"}, {"type": "x11", "model": AIRLINE | {"transform": "log"}}]
     for method in methods:
         first = ok(client.post("/v1/decompose", json={"series": sncf(), "method": method}))
         again = {"series": sncf(), "method": first["method"]["spec"]}
@@ -50,6 +50,18 @@ def test_a_stored_mstl_model_follows_new_observations(client):
     [row] = ok(client.get(f"{model}/forecast?horizon=1"))["forecast"]
     assert row["time"] == "1980-07-01"
     assert row["lo_95"] < sncf(216)["values"][210] < row["hi_95"]
+
+
+@pytest.mark.parametrize("family", ["regression", "mstl"])
+def test_a_stored_model_shows_its_components_and_futures(client, family):
+    model = stored_model(client, sncf(), {"type": family, "mode": "multiplicative"})
+    row = ok(client.get(f"{model}/components"))["components"][6]
+    assert row["trend"] + row["seasonal"] + row["irregular"] == pytest.approx(row["observed"])
+    assert row["seasonal"] > 400
+    for view in "residuals", "diagnostics", "anomalies", "simulations":
+        steps = {"horizon": 3} if view == "simulations" else {}
+        assert ok(client.get(f"{model}/{view}", params={"format": "rows", **steps}))
+    assert {"durbin_watson", "variance_inflation"} & ok(client.get(model))["model"].keys()
 
 
 def test_applying_a_moving_average(client):

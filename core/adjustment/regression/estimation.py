@@ -140,8 +140,9 @@ def _outliers(
             at = int(solution.positions[row])
             found[at] = {
                 "time": series.grid.label(at),
+                "kind": "pulse",
                 "effect": float(effects[row]),
-                "t_statistic": float(scores[row]),
+                "std_error": float(effects[row] / scores[row]),
             }
         if not (spec.outliers and len(worst)):
             break
@@ -155,7 +156,7 @@ def _findings(spec: RegressionSpec, report: dict[str, Any]) -> list[Notice]:
     notices = []
     if times := listing([outlier["time"] for outlier in report["outliers"]]):
         notices.append(
-            Notice("outliers_removed", f"Left out of the fit as outliers: {times}.")
+            Notice("outliers", f"Left out of the fit as outliers: {times}.")
             if spec.outliers
             else Notice("outliers_found", f"Outliers at {times}. `outliers` leaves them out.")
         )

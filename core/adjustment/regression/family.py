@@ -1,5 +1,6 @@
 """The trend-and-season regression with known coefficients, applied to a series."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from core.adjustment.regression.design import Design, RegressionSpec
 from core.adjustment.regression.errors import Links, links, simulate_errors
 from core.adjustment.regression.estimation import check_size, fit_regression
 from core.arrays import Floats
+from core.errors import InputError
 from core.lazy import lazy
 from core.model.estimate import Estimate
 from core.model.family import Conditioned, Family, Part, Regressors, View
@@ -142,6 +144,13 @@ class ConditionedRegression(Conditioned):
         freedom = self.estimate.details["freedom"]
         futures: Floats = means + paths * np.sqrt(freedom / rng.chisquare(freedom, (count, 1)))
         return futures
+
+    def parameter_draws(self, count: int, rng: np.random.Generator) -> Iterator[Conditioned]:
+        raise InputError(
+            "unsupported",
+            f"The intervals of {self.estimate.name} always allow for the error in its "
+            "coefficients. Leave `parameter_uncertainty` out.",
+        )
 
     def correlation_parameters(self) -> int:
         return int(self.rho != 0)

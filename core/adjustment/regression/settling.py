@@ -7,9 +7,8 @@ from core.adjustment.regression.design import Design, RegressionSpec
 from core.decomposition.periods import first_season
 from core.errors import InputError, Notice
 from core.model.seasons import require_season
-from core.series.placement import locate
+from core.series.interventions import position_of
 from core.series.series import Series
-from core.series.timestamps import parse_timestamps
 
 # A longer period's coefficients have a covariance matrix too large to store with the model.
 MOST_SEASONS = 400
@@ -45,13 +44,9 @@ def _changing(spec: RegressionSpec, period: float) -> tuple[Term, ...]:
 
 
 def _break_position(time: str | int, series: Series) -> int:
-    if series.grid.dated:
-        stamps = parse_timestamps([time], "break_at")
-        position = int(locate(series.grid, stamps, whole_series=True)[0][0])
-    elif isinstance(time, int):
-        position = time
-    else:
+    if not series.grid.dated and not str(time).isdecimal():
         raise InputError("invalid_break", "The series has no dates, so `break_at` is a position.")
+    position = position_of(series.grid, time)
     first, last = np.flatnonzero(~np.isnan(series.values))[[0, -1]].tolist()
     if not first < position <= last:
         raise InputError(

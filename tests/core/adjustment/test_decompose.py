@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 from core.errors import InputError
 from tests.support.decomposing import TRAFFIC, decomposed, noise, waves
-from tests.support.samples import codes, plain, read, sncf, with_gaps
+from tests.support.samples import AIRLINE, codes, fitted, plain, read, sncf, with_gaps
 
-SEASONAL = ["regression", "classical", "stl", "mstl", "x11"]
+SEASONAL = ["regression", "classical", "stl", "mstl", "x11", "model"]
 ALL = [*SEASONAL, "hodrick_prescott"]
 MODES = {"additive": np.add, "multiplicative": np.multiply}
 
@@ -42,6 +42,17 @@ def test_a_known_pattern_is_found(method):
     assert result.diagnostics.seasonal_strength > 0.99
     significant = {test.test for test in result.diagnostics.tests if test.significant}
     assert significant == {"stable_seasonality", "kruskal_wallis"}
+
+
+def test_a_models_parts_are_gathered_into_the_three_components():
+    spec = AIRLINE | {"transform": "log", "calendar": {"easter": 8}}
+    spec["interventions"] = [{"kind": "step", "time": "1970-01"}]
+    series = read(**sncf())
+    parts = fitted(series, **spec).conditioned.components("smoothed")
+    result = decomposed(series, "model", model=spec)
+    assert result.summary["mode"] == "multiplicative"
+    for name, within in ("trend", "level_shifts"), ("seasonal", "calendar"):
+        assert_allclose(np.log(result.columns[name]), parts[name].means + parts[within].means)
 
 
 def test_warnings_of_no_pattern_and_of_one_left_behind():

@@ -41,13 +41,13 @@ def test_intervals_allow_for_the_noise_in_the_season(length, periods):
     assert np.mean(inside) == pytest.approx(0.95, abs=0.02)
 
 
-@pytest.mark.parametrize("nested", [LINE, LINE | {"transform": "log"}])
+@pytest.mark.parametrize("nested", [WALK, LINE | {"transform": "log"}])
 def test_simulated_paths_fill_the_intervals(nested):
     model = mstl(read(**sncf()), model=nested)
     paths = model.conditioned.simulate(6, {}, 40_000, np.random.default_rng(0))
     low, high = model.forecast(6).bounds(80)
     assert_allclose([(paths < low).mean(axis=0), (paths > high).mean(axis=0)], 0.1, atol=0.006)
-    assert np.std(model.residuals().standardized) == pytest.approx(1, abs=0.01)
+    assert np.nanstd(model.residuals().standardized) == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize("period", [12, 52, 168])
@@ -63,6 +63,13 @@ def test_a_seasonal_regressor_is_not_counted_twice():
     assert model.spec.regressors == ("heat",)
     assert model.estimate.values()["heat"] == pytest.approx(3, abs=0.01)
     assert_allclose(model.forecast(12, [80], {"heat": heat[120:]}).point, values[120:], atol=0.05)
+
+
+def test_the_nested_models_own_effects_reach_into_the_future():
+    truth = 50 + waves(132, 12) + 0.5 * np.maximum(np.arange(132) - 60, 0)
+    nested = MEAN | {"interventions": [{"kind": "ramp", "time": 60}]}
+    model = mstl(plain(truth[:120] + 0.01 * noise(120), 12), model=nested)
+    assert_allclose(model.forecast(12).point, truth[120:], atol=0.3)
 
 
 def test_the_series_own_periods_are_rounded_or_dropped_with_a_warning():

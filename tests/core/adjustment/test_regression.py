@@ -93,8 +93,8 @@ def test_autocorrelated_errors_against_dense_algebra(lag):
     assert report(model)["outliers"]
     for outlier in report(model)["outliers"]:
         marked = GLS(y, np.c_[x, known == outlier["time"]], omega).fit()
-        expected = marked.params[-1], marked.tvalues[-1]
-        assert_allclose([outlier["effect"], outlier["t_statistic"]], expected)
+        expected = marked.params[-1], marked.bse[-1]
+        assert_allclose([outlier["effect"], outlier["std_error"]], expected)
 
 
 @pytest.mark.parametrize("lag", [None, 1, 4])
@@ -126,7 +126,7 @@ def test_the_misprinted_price_is_left_out_until_it_is_revised():
     [outlier] = [row for row in report(model)["outliers"] if abs(row["effect"]) > 5]
     assert outlier["time"] == "1976-09-01"
     assert outlier["effect"] == pytest.approx(200.2 - 170.2, abs=2)
-    assert "outliers_removed" in codes(model)
+    assert "outliers" in codes(model)
     assert np.isnan(model.residuals().errors[80])
     revised = replace(series, values=np.where(series.values == 200.2, 170.2, series.values))
     assert abs(model.advance(revised).residuals().errors[80]) < 1

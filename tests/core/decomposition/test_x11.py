@@ -38,7 +38,7 @@ def test_real_series_from_any_starting_month(kind, period):
 
 
 def test_a_noisy_quarterly_series_gets_the_longer_trend():
-    ours, _ = assert_census(100 + waves(60, 4) + noise(60), 4, "multiplicative")
+    ours, _ = assert_census(100 + waves(60, 4) + np.diff(noise(61)), 4, "multiplicative")
     assert ours.summary["henderson_length"] == 7
 
 
@@ -82,6 +82,27 @@ def test_extension_by_arima_forecasts():
     bare = decomposed(dated(TRAFFIC), "x11", mode="multiplicative")
     assert_allclose(extended.columns["seasonal"], tables["seasonal"], atol=1e-4)
     assert np.abs(bare.columns["seasonal"] - tables["seasonal"]).max() > 1e-3
+
+
+def test_calendar_effects_and_outliers_are_removed_first_and_put_back():
+    regressors = "regression{variables=(tdnolpyear lpyear easter[8] ao1995.6 ls1999.1)}"
+    specs = f"{CENSUS_AIRLINE}\n{regressors}"
+    tables, _ = census_x11(TRAFFIC, 12, "multiplicative", specs=specs)
+    events = [{"kind": "pulse", "time": "1995-06"}, {"kind": "step", "time": "1999-01"}]
+    calendar = {"trading_days": True, "leap_year": True, "easter": 8}
+    model = AIRLINE | {"calendar": calendar, "interventions": events}
+    ours = decomposed(dated(TRAFFIC), "x11", mode="multiplicative", model=model).columns
+    assert_allclose(ours["seasonal"] / ours["calendar"], tables["seasonal"], rtol=1e-3)
+    assert_allclose(ours["adjusted"], tables["adjusted"], rtol=1e-3)
+    assert_allclose(ours["trend"], tables["trend"], rtol=1e-3)
+
+
+def test_a_detected_level_shift_goes_to_the_trend_at_once():
+    values = 100 + waves(96, 12) + 0.2 * noise(96) + 20 * (np.arange(96) >= 50)
+    model = AIRLINE | {"outliers": True}
+    ours = decomposed(plain(values, 12), "x11", model=model, forecast_years=0).columns
+    assert ours["trend"][50] - ours["trend"][49] == pytest.approx(20, abs=0.5)
+    assert_allclose(ours["seasonal"], waves(96, 12), atol=0.5)
 
 
 def central_weights(period, length):
