@@ -5,7 +5,18 @@ import os
 import sys
 import warnings
 
-NAMES = ["arima_speed", "arima_likelihood", "auto_arima", "long_series", "structural", "service"]
+NAMES = [
+    "arima_speed",
+    "arima_likelihood",
+    "auto_arima",
+    "long_series",
+    "structural",
+    "ets",
+    "decomposition",
+    "imports",
+    "accuracy",
+    "service",
+]
 
 for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS":
     os.environ[variable] = "1"

@@ -2,11 +2,18 @@
 
 from typing import TYPE_CHECKING
 
+from core.adjustment.mstl_family import MSTL
+from core.adjustment.regression.family import REGRESSION
 from core.arima.family import ARIMA
 from core.auto.family import AUTO, AUTO_ARIMA
 from core.custom.family import STATE_SPACE
 from core.model.fitting import fit, load, load_estimate, parse_spec, register
 from core.model.spec import Spec
+from core.smoothing.baselines import DRIFT, MEAN, NAIVE, SEASONAL_NAIVE
+from core.smoothing.brown.family import BROWN
+from core.smoothing.ets.family import ETS
+from core.smoothing.intermittent import CROSTON, SBA, TSB
+from core.smoothing.theta.family import THETA
 from core.structural.family import STRUCTURAL
 
 __all__ = ["FAMILIES", "AnySpec", "fit", "load", "load_estimate", "parse_spec"]
@@ -17,6 +24,18 @@ FAMILIES = {
     "auto_arima": AUTO_ARIMA,
     "structural": STRUCTURAL,
     "state_space": STATE_SPACE,
+    "ets": ETS,
+    "brown": BROWN,
+    "theta": THETA,
+    "naive": NAIVE,
+    "seasonal_naive": SEASONAL_NAIVE,
+    "drift": DRIFT,
+    "mean": MEAN,
+    "croston": CROSTON,
+    "sba": SBA,
+    "tsb": TSB,
+    "regression": REGRESSION,
+    "mstl": MSTL,
 }
 
 if TYPE_CHECKING:

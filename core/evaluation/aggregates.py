@@ -33,7 +33,11 @@ class Aggregate(Record):
     """Parts that are sums of other parts, so that reconciling keeps those sums too."""
 
     def parts(self) -> list[str]:
-        sums: tuple[Mapping[str, object], ...] = (*self.levels.values(), self.subtotals, *self.subtotals.values())
+        sums: tuple[Mapping[str, object], ...] = (
+            *self.levels.values(),
+            self.subtotals,
+            *self.subtotals.values(),
+        )
         return list(dict.fromkeys(name for terms in sums for name in terms))
 
     def stored_names(self) -> list[str]:
