@@ -35,7 +35,7 @@ class BacktestRequest(Plan):
     series: SeriesSource | None = None
     aggregate: SeriesName | None = None
     """In place of `series`: a declared total, to be forecast by every route."""
-    models: Models = Field([AutoSpec()])
+    models: Models = [AutoSpec()]  # noqa: RUF012
     """A list of specs, or specs by name. A naive benchmark is always added."""
     variants: Flag = False
     """Add each ARIMA model with one more difference, and demeaned; and the random walk."""

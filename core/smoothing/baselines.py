@@ -152,7 +152,7 @@ class ConditionedWalk(Conditioned):
         for season in range(min(self.lag, horizon)):
             shocks[:, season :: self.lag] = shocks[:, season :: self.lag].cumsum(axis=1)
         shocks += values + rng.normal(self.drift, self.doubt, (count, 1)) * cycles
-        return shocks
+        return np.asarray(shocks)
 
     def one_step_errors(self) -> Moments:
         errors, cycles = _walk_errors(self.series.values, self.lag, self.drift)

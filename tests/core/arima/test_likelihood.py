@@ -180,6 +180,15 @@ def test_drift_has_its_closed_form():
     assert_allclose(model.forecast(3).point, values[-1] + steps.mean() * np.arange(1, 4))
 
 
+def test_a_constant_after_several_differences_is_their_mean():
+    values = seasonal_walk(60, 4)
+    steps = np.diff(values, 2)
+    model = fitted(plain(values, 4), order=[0, 2, 0], seasonal_order=[0, 1, 0], constant=True)
+    assert model.estimate.values()["mean"] == pytest.approx(np.mean(steps[4:] - steps[:-4]))
+    steps = np.diff(np.r_[values, model.forecast(3).point], 2)
+    assert_allclose((steps[4:] - steps[:-4])[-3:], model.estimate.values()["mean"])
+
+
 def test_an_overdifferenced_series_reaches_the_unit_root():
     model = fitted(plain(arma(200, [-0.3])), order=[0, 1, 1])
     assert -1 <= model.estimate.values()["ma1"] < -0.999
