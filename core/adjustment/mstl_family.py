@@ -226,4 +226,4 @@ class ConditionedMstl(Conditioned):
         return self.nested.conditioned.correlation_parameters()
 
 
-MSTL = Family(MstlSpec, fit_mstl, ConditionedMstl, ({}, {"mode": "multiplicative"}))
+MSTL = Family(MstlSpec, fit_mstl, ConditionedMstl, ({}, {"mode": "multiplicative", "robust": True}))

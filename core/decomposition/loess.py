@@ -101,3 +101,18 @@ def low_pass(cycle: Floats, period: int) -> Floats:
             total -= cycle[t]
         cycle = averaged
     return cycle
+
+
+@kernel
+def robustness(sizes: Floats, ordered: Floats) -> Floats:
+    """Bisquare weights, which reach zero at six median sizes. `ordered` has any NaN last."""
+    known = len(ordered)
+    while known > 1 and math.isnan(ordered[known - 1]):
+        known -= 1
+    limit = 3 * (ordered[(known - 1) // 2] + ordered[known // 2])
+    weights = np.ones(len(sizes))
+    for t in range(len(sizes) if limit > 0 else 0):
+        ratio = sizes[t] / limit
+        if ratio > 0.001:
+            weights[t] = (1 - ratio * ratio) ** 2 if ratio <= 0.999 else 0.0
+    return weights

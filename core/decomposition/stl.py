@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.decomposition.loess import loess, low_pass
+from core.decomposition.loess import loess, low_pass, robustness
 from core.errors import InputError
 from core.limits import MAX_OPERATIONS
 
@@ -60,7 +60,8 @@ def stl(
     padded = np.full((2, cycles * period), np.nan)
     for round_ in range(outer + 1):
         if round_:
-            weights = _robustness(values - trend - seasonal)
+            sizes = np.abs(values - trend - seasonal)
+            weights = robustness(sizes, np.sort(sizes))
         padded[1, :n] = weights
         for _ in range(inner):
             np.subtract(values, trend, out=padded[0, :n])
@@ -72,21 +73,6 @@ def stl(
             adjusted = (values - seasonal)[None]
             trend = loess(adjusted, weights[None], trend_window, degrees[1], 0)[0]
     return StlParts(trend, seasonal, weights)
-
-
-def _robustness(remainder: Floats) -> Floats:
-    """Bisquare weights, which reach zero at six median absolute remainders."""
-    sizes = np.abs(remainder)
-    known = np.count_nonzero(sizes >= 0)
-    ordered = np.partition(sizes, known // 2)  # NaN goes last
-    limit = 3 * (ordered[: (known + 1) // 2].max() + ordered[known // 2])
-    if limit == 0:
-        return np.ones(len(sizes))
-    ratios = np.fmin(sizes, limit) / limit
-    weights: Floats = np.square(1 - ratios * ratios)
-    weights[ratios <= 0.001] = 1
-    weights[ratios > 0.999] = 0
-    return weights
 
 
 def mstl(

@@ -57,6 +57,14 @@ def test_loess_across_gaps_is_weighted_least_squares_on_the_nearest_values():
         assert found == pytest.approx(line[1], abs=1e-9)
 
 
+def test_robust_stl_with_gaps_sets_an_outlier_aside():
+    values = with_gaps(waves(120, 12) + 0.1 * noise(120) + 50 * (np.arange(120) == 60), [0, 7, 30])
+    ours = decomposed(plain(values, 12), "stl", robust=True).columns
+    assert ours["weight"][60] == 0
+    assert np.nanmedian(ours["weight"]) == pytest.approx((1 - 1 / 36) ** 2)
+    assert_allclose(ours["seasonal"], waves(120, 12), atol=0.2)
+
+
 def test_mstl_is_statsmodels():
     values = waves(700, 24, 168) + noise(700)
     options = {"seasonal_deg": 0, "inner_iter": 2, "outer_iter": 0}
