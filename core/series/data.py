@@ -82,7 +82,7 @@ def read_series(data: SeriesData) -> tuple[Series, list[Notice]]:
             raise InputError("conflicting_fields", "Give `timestamps` or `start`, not both.")
         grid, positions, notices = _read_times(data, data.timestamps)
         positions, rows, merged = merge_rows(grid, positions, columns, data.duplicates)
-        grid, columns = _spread(grid, positions, rows, inferred=grid.dated and not data.freq)
+        grid, columns = spread_rows(grid, positions, rows, inferred=grid.dated and not data.freq)
         notices += merged
     elif data.start is not None:
         if data.freq is None:
@@ -92,13 +92,18 @@ def read_series(data: SeriesData) -> tuple[Series, list[Notice]]:
     else:
         grid = _undated_grid(data)
 
-    periods = default_periods(grid)
-    if data.period is not None:
-        given = data.period if isinstance(data.period, list) else [data.period]
-        whole = {int(period) if period.is_integer() else period for period in map(float, given)}
-        periods = tuple(sorted(whole - {1})) or (1,)
+    given = [data.period] if isinstance(data.period, int | float) else data.period or []
+    periods = chosen_periods(grid, given)
     regressors = dict(zip(names, columns[1:], strict=True))
     return Series(columns[0], grid, periods, regressors).checked(), notices
+
+
+def chosen_periods(grid: Grid, given: Sequence[float]) -> tuple[float, ...]:
+    """Those given, shortest first, or else the grid's own."""
+    if not given:
+        return default_periods(grid)
+    whole = {int(period) if period.is_integer() else period for period in map(float, given)}
+    return tuple(sorted(whole - {1})) or (1,)
 
 
 def _undated_grid(data: SeriesData) -> Grid:
@@ -128,7 +133,9 @@ def _starting_grid(start: str, freq: str, timezone: str | None) -> tuple[Grid, t
     return grid.shifted(int(positions[0])), (*notices, *moved)
 
 
-def _spread(grid: Grid, positions: Ints, rows: Floats, *, inferred: bool) -> tuple[Grid, Floats]:
+def spread_rows(
+    grid: Grid, positions: Ints, rows: Floats, *, inferred: bool
+) -> tuple[Grid, Floats]:
     """The rows on a grid that starts at the first of them, with gaps between."""
     check_spread(grid, positions)
     length = int(positions[-1] - positions[0]) + 1

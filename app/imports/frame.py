@@ -1,0 +1,168 @@
+"""A table's rows of data under its columns' names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.imports.header import find_header, find_layout
+from app.imports.kinds import column_kind
+from app.imports.overrides import Layout
+from app.imports.reading import Account, FileRefusal, FoundColumn, Kind, PreviewRow, Role
+from app.imports.table import Cells, Table, shown
+from app.imports.words import part_of_year
+from core.errors import InputError, listing, quoted
+
+PREVIEW_ROWS = 20
+PREVIEW_COLUMNS = 30
+
+
+@dataclass
+class Frame:
+    body: Table
+    layout: Layout
+    # As written, and blank where there is none. `names` are unique and never blank.
+    headings: list[str]
+    names: list[str]
+    kinds: list[Kind]
+    # What the metadata above a table without a header calls it.
+    title: str | None
+    account: Account
+
+    def cells(self, column: int) -> Cells:
+        return self.body.cells[:, column]
+
+    def of_kind(self, *kinds: Kind) -> list[int]:
+        return [at for at, kind in enumerate(self.kinds) if kind in kinds]
+
+    def named(self, columns: Sequence[int]) -> list[str]:
+        return [self.names[at] for at in columns]
+
+    def assign(self, role: Role, columns: Sequence[int]) -> None:
+        for at in columns:
+            self.account.reading.columns[at].role = role
+        setattr(self.account.reading, role, self.named(columns))
+
+    def given(self, override: str) -> list[int] | None:
+        """The columns that `time`, `value` or `key` names, if it is set."""
+        wanted: list[str] = getattr(self.account.overrides, override)
+        if not wanted:
+            return None
+        if wanted == ["none"] and override != "value" and "none" not in self.names:
+            return []
+        found = []
+        for text in wanted:
+            for part in [text] if self._find(text) is not None else text.split(","):
+                if (column := self._find(part)) is None:
+                    raise FileRefusal(
+                        "unknown_column",
+                        f"`{override}` names {quoted(part)}, but the columns are "
+                        f"{listing([quoted(name) for name in self.names], 20)}.",
+                        override,
+                        self.names,
+                    )
+                found.append(column)
+        return list(dict.fromkeys(found))
+
+    def _find(self, text: str) -> int | None:
+        text = shown(text)
+        if text in self.names:
+            return self.names.index(text)
+        for at, name in enumerate(self.names):
+            if name.lower() == text.lower():
+                return at
+        is_number = re.fullmatch(r"[1-9]\d{0,4}", text, re.ASCII) and int(text) <= len(self.names)
+        return int(text) - 1 if is_number else None
+
+
+def find_frame(table: Table, account: Account) -> Frame:
+    given, reading = account.overrides, account.reading
+    reading.preview = [
+        PreviewRow(row=row, cells=[shown(cell) for cell in cells[:PREVIEW_COLUMNS]])
+        for row, cells in zip(table.rows[:PREVIEW_ROWS].tolist(), table.cells, strict=False)
+    ]
+    if given.skip_rows:
+        unwanted = np.isin(table.rows, given.skip_rows)
+        for index in np.flatnonzero(unwanted).tolist():
+            account.skip(int(table.rows[index]), "requested", table.line(index))
+        table = table.take(~unwanted)
+    header, start = _place_header(table, account) if len(table) else (None, 0)
+    body = table.take(slice(start, None))
+    if not len(body):
+        raise InputError("no_data", "The file has no rows of data.")
+    above = [index for index in range(start) if index != header]
+    for index in above:
+        account.skip(int(table.rows[index]), "above_table", table.line(index))
+    reading.header_row = 0 if header is None else int(table.rows[header])
+
+    headings = _headings(table, header)
+    names = _unique(headings)
+    kinds = [column_kind(body.cells[:, at], given.missing) for at in range(len(names))]
+    reading.columns = [
+        FoundColumn(number=at + 1, name=name, kind=kind)
+        for at, (name, kind) in enumerate(zip(names, kinds, strict=True))
+    ]
+    layout = reading.layout = given.layout or find_layout(table, header, headings)
+    if reading.file_type == "csv":
+        _check_widths(body, None if header is None else int(table.widths[header]), account)
+    titles = (table.cells[at] for at in above if header is None and len(names) > 1)
+    title = next((shown(row[1]) for row in titles if row[0].lower() == "title"), None)
+    return Frame(body, layout, headings, names, kinds, title, account)
+
+
+def _place_header(table: Table, account: Account) -> tuple[int | None, int]:
+    row = account.overrides.header_row
+    if row is None and account.reading.file_type == "parquet":
+        row = 1
+    if row is None:
+        return find_header(table)
+    if row == 0:
+        return None, 0
+    index = int(np.searchsorted(table.rows, row))
+    if index == len(table) or table.rows[index] != row:
+        detail = f"`header_row` is {row}, and that row is blank, skipped or past the end."
+        raise FileRefusal("invalid_header_row", detail, "header_row")
+    return index, index + 1
+
+
+def _headings(table: Table, header: int | None) -> list[str]:
+    """Months under a row of years take their year."""
+    if header is None:
+        return [""] * table.cells.shape[1]
+    headings = [shown(cell) for cell in table.cells[header]]
+    parts = [part_of_year(heading) for heading in headings] if header else []
+    first = next((at for at, part in enumerate(parts) if part), None)
+    if first is not None and re.fullmatch(r"[12]\d{3}", table.cells[header - 1, first]):
+        year = ""
+        for at in range(first, len(headings)):
+            year = table.cells[header - 1, at] or year
+            if parts[at]:
+                headings[at] = shown(f"{year} {parts[at]}")
+    return headings
+
+
+def _unique(headings: Sequence[str]) -> list[str]:
+    names = [heading or f"column {at}" for at, heading in enumerate(headings, 1)]
+    counts = Counter(names)
+    return [name if counts[name] == 1 else f"{name} ({at})" for at, name in enumerate(names, 1)]
+
+
+def _check_widths(body: Table, width: int | None, account: Account) -> None:
+    """A separator inside a number that has no quotes moves every cell after it."""
+    if width is None:
+        width = int(np.bincount(body.widths).argmax())
+    for index in np.flatnonzero(body.cells[:, width:].astype(bool).any(axis=1)).tolist():
+        if (
+            column_kind(body.cells[index]) != "text"
+            or column_kind(body.cells[index, width:]) != "text"
+        ):
+            raise FileRefusal(
+                "ragged_row",
+                f"Row {body.rows[index]}, {quoted(body.line(index))}, has {body.widths[index]} "
+                f"cells where the table has {width}. Put quotes around a cell that holds "
+                f"{quoted(account.reading.separator)}, or set `separator` or `header_row`.",
+                "separator",
+                ["comma", "semicolon", "tab"],
+            )

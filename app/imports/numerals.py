@@ -1,0 +1,196 @@
+"""Numbers as people write them."""
+
+import functools
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from app.imports.overrides import DecimalMark
+from app.imports.reading import Account, FileRefusal
+from app.imports.table import STORED_NUMBER, shown
+from core.arrays import Floats
+from core.errors import listing, quoted
+
+_MISSING = re.compile(
+    r"|\.{1,3}|…|[-\u2013\u2014]{1,3}|:( ?[a-z]{1,3})?|\?|\*+|/|\\n|n[./]?[ad]\.?|<na>|nan|nat|"
+    r"null|none|nil|missing|x|[(\[](x|c|d|s|z|na)[)\]]|#n/?[av]|[$€£] ?-",
+    re.IGNORECASE,
+)
+_ERROR = re.compile(r"#(DIV/0|VALUE|REF|NAME|NUM|NULL|WERT|BEZUG|VALEUR)[!?]", re.IGNORECASE)
+
+# One character for one, so that a number keeps its place in the cell.
+_PLAIN = str.maketrans(
+    {chr(zero + digit): str(digit) for zero in (0xFF10, 0x660, 0x6F0) for digit in range(10)}
+    | dict.fromkeys("\u2212\u2013\uff0d", "-")
+    | dict.fromkeys("\xa0\u202f\u2009", " ")
+    | {"\u2019": "'", "\uff0e": ".", "\uff0c": ",", "\uff05": "%"}
+)
+_AS_NINES = str.maketrans("012345678", "9" * 9)
+_UNIT = (
+    r"[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿%‰円元]|zł|Kč|kr\.?|"
+    r"USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|INR|BRL|MXN|ZAR"
+)
+# No flag is k, m or bn, which would change the size of the number.
+_FLAG = r" (?!bn)[bcdefinprsuz]{1,3}| ?[eprEPR]| ?[(\[][A-Za-z]{1,2}[)\]]| ?[*†]+"
+_NUMBER = re.compile(
+    rf"'?(?P<before>[-+(]? ?(?:(?P<currency>{_UNIT}) ?)?[-+(]?)"
+    r"(?P<core>(?P<digits>9(?:[9.,' ]*9)?\.?|[.,]9+)(?P<exponent>[eE][-+]?9{1,3})?)"
+    rf"(?P<after>[-)]?(?: ?(?P<unit>{_UNIT}))?[-)]?)(?P<flag>{_FLAG})?(?P<stored>{STORED_NUMBER})?"
+)
+_DIGITS = {
+    ".": re.compile(r"(9*|9{1,3}([,' ])999(\2(?:999))*|9{1,2}(,99)+,999)(\.9*)?"),
+    ",": re.compile(r"(9*|9{1,3}([.' ])999(\2(?:999))*)(,9+)?"),
+}
+_FOR_FLOAT = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+_LONGEST = 80
+
+
+class Shape(NamedTuple):
+    """What all the cells that differ only in their digits have in common."""
+
+    core: slice
+    sign: int
+    # The decimal marks under which it is a number.
+    marks: str
+    # Whether the mark changes its value.
+    punctuated: bool
+    stored: bool
+    unit: str
+    flagged: bool
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(text) or _ERROR.fullmatch(text))
+
+
+def is_number(text: str) -> bool:
+    return _shape(text[: _LONGEST + 1].translate(_PLAIN).translate(_AS_NINES)) is not None
+
+
+@functools.lru_cache(maxsize=4096)
+def _shape(nines: str) -> Shape | None:
+    match = _NUMBER.fullmatch(nines) if len(nines) <= _LONGEST else None
+    if match is None:
+        return None
+    signs = re.sub(r"[^-+()]", "", f"{match['before']}{match['after']}")
+    marks = "".join(mark for mark, form in _DIGITS.items() if form.fullmatch(match["digits"]))
+    if not marks or signs not in ("", "+", "-", "()"):
+        return None
+    stored = bool(match["stored"])
+    return Shape(
+        slice(*match.span("core")),
+        -1 if signs in ("-", "()") else 1,
+        ".," if stored else marks,
+        not stored and bool(re.search("[.,]", match["digits"])),
+        stored,
+        match["currency"] or match["unit"] or "",
+        bool(match["flag"]),
+    )
+
+
+def parse_numbers(texts: Sequence[str], place: Callable[[int], str], account: Account) -> Floats:
+    """All of a file's values at once, because any of them may show its decimal mark."""
+    plain = [text if text.isascii() else text.translate(_PLAIN) for text in texts]
+    nines = "\x01".join(plain).translate(_AS_NINES).split("\x01")
+    if len(nines) != len(plain):
+        nines = [text.translate(_AS_NINES) for text in plain]
+    shapes = [_shape(text) if len(text) <= _LONGEST else None for text in nines]
+    del nines
+    if declared := set(account.overrides.missing):
+        shapes = [None if shown(t) in declared else s for t, s in zip(texts, shapes, strict=True)]
+    _check_gaps(texts, [at for at, shape in enumerate(shapes) if shape is None], place, account)
+
+    def cite(index: int) -> str:
+        return f"{quoted(shown(texts[index]))} in {place(index)}"
+
+    mark = account.reading.decimal = _decimal_mark(plain, shapes, cite, account)
+    tables = _FOR_FLOAT[mark], _FOR_FLOAT["."]
+    values = [
+        shape.sign * float(text[shape.core].translate(tables[shape.stored])) if shape else np.nan
+        for text, shape in zip(plain, shapes, strict=True)
+    ]
+    _report_dropped(shapes, cite, account)
+    return np.array(values, float)
+
+
+def _check_gaps(
+    texts: Sequence[str], gaps: list[int], place: Callable[[int], str], account: Account
+) -> None:
+    for index in gaps:
+        text = shown(texts[index])
+        if _ERROR.fullmatch(text):
+            message = f"Spreadsheet errors were read as missing, such as {text} in {place(index)}."
+            account.warn("error_cells", message)
+        elif not (is_missing(text) or text in account.overrides.missing):
+            raise FileRefusal(
+                "invalid_number",
+                f"{quoted(text)} in {place(index)} is not a number. Correct it, name it in "
+                "`missing` if it means no value, or choose other columns with `value`.",
+                "missing",
+                [text],
+            )
+    account.reading.missing = sorted({shown(texts[index]) for index in gaps} - {""})[:50]
+
+
+def _decimal_mark(
+    texts: Sequence[str],
+    shapes: Sequence[Shape | None],
+    cite: Callable[[int], str],
+    account: Account,
+) -> DecimalMark:
+    proofs: dict[str, int] = {}
+    doubt = None
+    for index, shape in enumerate(shapes):
+        if shape and shape.punctuated:
+            if len(shape.marks) == 1:
+                proofs.setdefault(shape.marks, index)
+            elif texts[index][shape.core.start] == "0":  # 0.125 has no thousands
+                proofs.setdefault("," if "," in texts[index] else ".", index)
+            elif doubt is None:
+                doubt = index
+    if given := account.overrides.decimal:
+        mark: DecimalMark = "." if given in (".", "point") else ","
+        if (against := proofs.get("," if mark == "." else ".")) is not None:
+            detail = f"{cite(against)} is not a number if `decimal` is '{mark}'."
+            raise FileRefusal("invalid_number", detail, "decimal", [".", ","])
+        return mark
+    if len(proofs) == 2:
+        raise FileRefusal(
+            "mixed_decimals",
+            f"{cite(proofs['.'])} has a decimal point, and {cite(proofs[','])} a decimal comma. "
+            "Correct one, or choose columns that agree with `value`.",
+            "value",
+        )
+    if proofs or doubt is None:
+        return "," if "," in proofs else "."
+    if account.reading.separator != ",":
+        raise FileRefusal(
+            "ambiguous_decimal",
+            f"The mark in {cite(doubt)} could set off thousands or decimals, and no other number "
+            "shows which. Set `decimal` to '.' or ','.",
+            "decimal",
+            [".", ","],
+        )
+    # Commas between cells go with a decimal point, though not without exception.
+    if "," in texts[doubt] or any(shape and not shape.punctuated for shape in shapes):
+        account.warn(
+            "decimal_assumed",
+            f"The decimal mark was taken to be a point, and commas to set off thousands, as for "
+            f"{cite(doubt)}. If that is wrong, set `decimal` to ','.",
+        )
+    return "."
+
+
+def _report_dropped(
+    shapes: Sequence[Shape | None], cite: Callable[[int], str], account: Account
+) -> None:
+    marked = [
+        (at, shape) for at, shape in enumerate(shapes) if shape and (shape.unit or shape.flagged)
+    ]
+    units = account.reading.units = sorted({shape.unit for _, shape in marked} - {""})
+    if len(units) > 1:
+        account.warn("mixed_units", f"The numbers are in {listing(units)}; none was converted.")
+    if (flagged := next((at for at, shape in marked if shape.flagged), None)) is not None:
+        account.warn("flags_dropped", f"Flags after numbers were left off, as in {cite(flagged)}.")

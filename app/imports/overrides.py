@@ -1,0 +1,59 @@
+"""What a caller can say about a file, in place of what would be detected."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from core.limits import MAX_PERIOD, MAX_PERIODS
+from core.schema import Name, Record
+from core.series.placement import Aggregation
+
+Layout = Literal["down", "across", "year_by_month", "month_by_year"]
+DecimalMark = Literal[".", ","]
+Text = Annotated[str, Field(min_length=1, max_length=1000)]
+RowNumber = Annotated[int, Field(ge=0, le=2**31 - 1)]
+
+
+class Overrides(Record):
+    """A column is given by its name, or by its number from 1."""
+
+    time: list[Text] = Field([], max_length=6)
+    """The time column, or several, such as a year and a month. `none` if rows have no times."""
+    value: list[Text] = Field([], max_length=1000)
+    """The columns that hold the values."""
+    key: list[Text] = Field([], max_length=50)
+    """The columns that tell one series from another. `none` if there are none."""
+    freq: Text | None = None
+    """A pandas alias. In a file that stacks frequencies, it chooses one."""
+    period: list[Annotated[float, Field(ge=1, le=MAX_PERIOD)]] = Field([], max_length=MAX_PERIODS)
+    """Steps in a seasonal cycle. By default it follows from the frequency."""
+    timezone: Text | None = None
+    """An IANA name such as Europe/Paris, or an offset such as +02:00."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is in February."""
+    year_first: bool | None = None
+    """Whether 24-01-15 is in 2024."""
+    decimal: DecimalMark | Literal["point", "comma"] | None = None
+    """The decimal mark."""
+    missing: list[Text] = Field([], max_length=50)
+    """Further cell texts that mean a missing value, such as -999."""
+    duplicates: Aggregation | None = None
+    """How to merge rows with the same time. Without it they are refused."""
+    sheet: Text | None = None
+    """A workbook's sheet, by its name or its number from 1."""
+    encoding: Text | None = None
+    """A text file's encoding, such as cp1252 or shift_jis."""
+    separator: Annotated[str, Field(pattern=r'^([^"\r\n]|tab|space|comma|semicolon)$')] | None = (
+        None
+    )
+    """One character, or `tab`, `space`, `comma` or `semicolon`."""
+    layout: Layout | None = None
+    """Whether times run down a column or across the header, or years go against months."""
+    header_row: RowNumber | None = None
+    """The row that names the columns, from 1. 0 if there is none."""
+    skip_rows: list[RowNumber] = Field([], max_length=1000)
+    """Rows to leave out, from 1."""
+    name: Name | None = None
+    """The name of the file's only series."""
+    prefix: Annotated[Name, Field(max_length=100)] | None = None
+    """Text to put before every series' name."""

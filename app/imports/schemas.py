@@ -1,0 +1,35 @@
+"""What the file routes give."""
+
+from app.forecasts.schemas import BatchAnswer
+from app.http.problems import Problem
+from app.http.responses import Answer, Warned
+from app.imports.reading import Reading
+from app.series.schemas import Time
+
+
+class ImportedSeries(Answer):
+    """`start` and `end` are the first and last observed times; null if nothing was observed."""
+
+    name: str
+    freq: str | None
+    start: Time | None
+    end: Time | None
+    n_observed: int
+    n_missing: int
+    first_value: float | None
+    last_value: float | None
+
+
+class ImportAnswer(Warned):
+    series: list[ImportedSeries]
+    reading: Reading
+
+
+class FileForecastAnswer(BatchAnswer, Warned):
+    reading: Reading
+
+
+class FileProblem(Problem):
+    override: str | None = None
+    choices: list[str | bool | int] | None = None
+    reading: Reading | None = None

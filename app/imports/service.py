@@ -1,0 +1,68 @@
+"""Storing or forecasting the series of a file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from app.database import Database
+from app.forecasts.batch import Result, alone, check_size, gather_results
+from app.forecasts.service import forecast_answer
+from app.http.responses import FormatName, Rendered, dump
+from app.imports.reader import FileContent, NamedSeries
+from app.runtime import Runtime
+from app.series.service import replace_series
+from core.errors import Notice, listing, quoted
+from core.families import fit
+from core.model.spec import Spec
+
+
+def import_series(database: Database, content: FileContent, *, dry_run: bool) -> dict[str, Any]:
+    notices = [] if dry_run else _store(database, content.series)
+    return {
+        "series": [each.summary() for each in content.series],
+        "reading": content.reading.model_dump(),
+        "warnings": content.warnings() + notices,
+    }
+
+
+def _store(database: Database, found: Sequence[NamedSeries]) -> list[Notice]:
+    notices, existing = [], []
+    with database.write() as connection:
+        # In one order, so that two imports cannot each hold a name that the other waits for.
+        for name, series, _ in sorted(found, key=lambda each: each.name):
+            _, created, consequences = replace_series(connection, name, series, None)
+            notices += consequences
+            if not created:
+                existing.append(quoted(name))
+    if existing:
+        message = (
+            f"These series existed, and now hold the file's values: {listing(existing)}. "
+            "What they held stays readable with `as_of`. `name` or `prefix` keeps series apart."
+        )
+        notices.append(Notice("series_replaced", message))
+    return notices
+
+
+async def forecast_series(
+    runtime: Runtime,
+    content: FileContent,
+    spec: Spec,
+    horizon: int,
+    levels: tuple[float, ...],
+    form: FormatName,
+) -> Rendered:
+    check_size([horizon] * len(content.series), levels)
+
+    def forecast(each: NamedSeries) -> Result:
+        model = fit(spec, each.series)
+        # A doubt about the file is a doubt about every forecast from it.
+        notices = content.notices + each.notices
+        return forecast_answer(model, model.forecast(horizon, levels), notices)
+
+    rendered = await gather_results(
+        runtime, lambda each: alone(each.name, lambda: forecast(each)), content.series, form
+    )
+    if form != "json":
+        return rendered
+    about = dump({"reading": content.reading.model_dump(), "warnings": content.warnings()})
+    return replace(rendered, body=b"%b,%b" % (rendered.body[:-1], about[1:]))

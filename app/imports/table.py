@@ -1,0 +1,103 @@
+"""Any file's content as a rectangle of text."""
+
+import datetime
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.imports.limits import check_shape
+from core.arrays import Bools, Ints
+
+Cells = NDArray[np.object_]
+
+# Ends a fraction that the file stored as a number, so that no decimal mark is guessed for it.
+STORED_NUMBER = "\x00"
+
+_CHUNK_ROWS = 2000
+_UNPRINTED = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff]")
+
+
+@dataclass(frozen=True)
+class Table:
+    cells: Cells
+    # Each row's number in the file, from 1.
+    rows: Ints
+    # How many cells each row was written with.
+    widths: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, which: Ints | Bools | slice) -> "Table":
+        return Table(self.cells[which], self.rows[which], self.widths[which])
+
+    def line(self, index: int) -> str:
+        return shown(", ".join(cell for cell in self.cells[index, :20] if cell))
+
+
+class Column(NamedTuple):
+    """Cell i is `texts[codes[i]]`, so that each distinct text is parsed once."""
+
+    texts: list[str]
+    codes: Ints
+
+
+def distinct(cells: Iterable[str]) -> Column:
+    numbers: dict[str, int] = {}
+    codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells], np.int64)
+    return Column(list(numbers), codes)
+
+
+def build_table(rows: Iterable[Sequence[str]]) -> Table:
+    """Trims the cells and leaves blank rows out."""
+    flat: list[str] = []
+    counts: list[int] = []
+    widest, waiting = 0, iter(rows)
+    while chunk := list(itertools.islice(waiting, _CHUNK_ROWS)):
+        counts += map(len, chunk)
+        widest = max(widest, *counts[-len(chunk) :])
+        check_shape(len(counts), widest)
+        trimmed = list(map(str.strip, itertools.chain.from_iterable(chunk)))
+        shared: dict[str, str] = {}  # a key column's million cells are then a few strings
+        flat += map(shared.setdefault, trimmed, trimmed)
+    widths = np.array(counts, np.int64)
+    cells = np.full((len(widths), widest), "", object)
+    cells[np.arange(widest) < widths[:, None]] = np.array(flat, object)
+    filled = cells.astype(bool)
+    used = np.flatnonzero(filled.any(axis=0))
+    table = Table(cells[:, : used.max(initial=-1) + 1], np.arange(1, len(widths) + 1), widths)
+    return table.take(np.flatnonzero(filled.any(axis=1)))
+
+
+def cell_text(value: Any) -> str:
+    """A value from a file that has types."""
+    if isinstance(value, str):
+        return value.replace(STORED_NUMBER, "")
+    if isinstance(value, float):
+        if value.is_integer() and abs(value) < 1e19:
+            return str(int(value))
+        return repr(value) + STORED_NUMBER if value == value else ""
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return "" if value is None else str(value)
+
+
+def shown(text: str, most: int = 200) -> str:
+    """On one line, and the same however its accents were stored."""
+    return " ".join(unicodedata.normalize("NFC", _UNPRINTED.sub("", text[:1000])).split())[:most]
+
+
+def folded(text: str) -> str:
+    """Without case or accents, to compare with known words."""
+    letters = unicodedata.normalize("NFKD", shown(text).lower())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def spread_sample(count: int, most: int) -> Ints:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(np.int64))

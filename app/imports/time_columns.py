@@ -1,0 +1,194 @@
+"""Finding the column, or the several, that give each row its time."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.imports.dates import STEP, Times, parse_times
+from app.imports.frame import Frame
+from app.imports.header import month_column
+from app.imports.keys import combine, filled_down
+from app.imports.reading import Account, FileRefusal
+from app.imports.table import Column, distinct, spread_sample
+from app.imports.words import CALENDAR_PARTS, means, part_of_year
+from core.errors import listing, quoted
+
+_PREFIXES = {"month": "M", "quarter": "Q", "week": "W"}
+
+
+def find_time_columns(frame: Frame) -> list[int]:
+    """Empty for a table of nothing but numbers."""
+    if (given := frame.given("time")) is not None:
+        return given
+    values = frame.given("value") or []
+    parts = {
+        part: at
+        for at in reversed(frame.of_kind("number", "text", "date"))
+        for part in CALENDAR_PARTS
+        if at not in values and means(frame.headings[at], part)
+    }
+    dated = [at for at in frame.of_kind("date") if _varies(frame, at) or frame.of_kind("clock")]
+    split = _split_date(frame, parts)
+    if dated and not (split and all(means(frame.headings[at], "side_time") for at in dated)):
+        chosen = [_choose_date(frame, dated)]
+    else:
+        chosen = split or _numbered_time(frame, values) or frame.of_kind("date")[:1]
+    if chosen:
+        return chosen + _time_of_day(frame, chosen, parts)
+    if frame.of_kind("text", "clock"):
+        raise FileRefusal(
+            "time_not_found",
+            f"No column holds dates that are known; the first row is {quoted(frame.body.line(0))}. "
+            "Name the column in `time`, or set it to none to take the rows in their order.",
+            "time",
+            [*frame.names, "none"],
+        )
+    frame.account.warn(
+        "no_time_column",
+        "No column holds times, so the rows were taken in their order. Set `period` for a season, "
+        "or name a column in `time`.",
+    )
+    return []
+
+
+def _varies(frame: Frame, column: int) -> bool:
+    cells = frame.cells(column)
+    return (
+        len({cell for cell in cells[spread_sample(len(cells), 500)] if re.search(r"\d", cell)}) > 1
+    )
+
+
+def _choose_date(frame: Frame, dated: list[int]) -> int:
+    dated = [at for at in dated if not means(frame.headings[at], "side_time")] or dated
+    if len(dated) == 1:
+        return dated[0]
+    # Where one column fixes the others, they are the same time, or its month, written again.
+    columns = {at: distinct(frame.cells(at)) for at in dated}
+    finest = max(dated, key=lambda at: (len(columns[at].texts), means(frame.headings[at], "time")))
+    if combine([column.codes for column in columns.values()]).max() < len(columns[finest].texts):
+        others = listing([quoted(frame.names[at]) for at in dated if at != finest])
+        message = f"Times were taken from {quoted(frame.names[finest])}, and not from {others}."
+        frame.account.warn("time_column_assumed", f"{message} Set `time` to change that.")
+        return finest
+    raise FileRefusal(
+        "ambiguous_time_column",
+        f"Several columns hold dates: {listing(frame.named(dated))}. Name one in `time`.",
+        "time",
+        frame.named(dated),
+    )
+
+
+def _split_date(frame: Frame, parts: dict[str, int]) -> list[int]:
+    """A year, and a month with its day, a week or a quarter."""
+    named_months = month_column(frame.body, frame.of_kind("text"))
+    year = parts.get("year")
+    if year is None and named_months is not None:
+        year = next((at for at in frame.of_kind("number") if _holds_years(frame, at)), None)
+    if year is None:
+        return []
+    if "month" in parts and "day" in parts and frame.kinds[parts["day"]] == "number":
+        return [year, parts["month"], parts["day"]]
+    finer = [parts.get(part) for part in ("week", "month")]
+    finer += [named_months, parts.get("quarter"), parts.get("period")]
+    return next(([year, at] for at in finer if at is not None and frame.kinds[at] != "date"), [])
+
+
+def _holds_years(frame: Frame, column: int) -> bool:
+    cells = [cell for cell in frame.cells(column)[:200] if cell]
+    return sum(bool(re.fullmatch(r"(19|20)\d\d", cell)) for cell in cells) > 0.8 * len(cells)
+
+
+def _numbered_time(frame: Frame, values: Sequence[int]) -> list[int]:
+    """A column of numbers that is named as a time, or that steps evenly through plausible ones."""
+    numeric = [at for at in frame.of_kind("number") if at not in values]
+    if len(frame.of_kind("number", "empty")) < 2:
+        return []
+    for meanings in ("time",), ("year", "day", "week", "month", "quarter", "hour"):
+        named = [at for at in numeric if means(frame.headings[at], *meanings)]
+        named = [at for at in named if not means(frame.headings[at], "side_time")]
+        if found := [at for at in named if _steps_evenly(frame, at, 0.3 if named[1:] else 0)]:
+            return found[:1]
+    for at in numeric[:3]:
+        if not means(frame.headings[at], "code", "label") and _steps_evenly(frame, at, 0.7, True):
+            frame.account.warn(
+                "time_column_assumed",
+                f"The numbers in {quoted(frame.names[at])} were read as times. If they are not, "
+                "set `time`.",
+            )
+            return [at]
+    return []
+
+
+def _steps_evenly(frame: Frame, column: int, least_share: float, dates_only: bool = False) -> bool:
+    texts = [text for text in distinct(frame.cells(column)[:500]).texts if text[:1].isdigit()]
+    times = parse_times(texts, Account(frame.account.overrides))
+    if times.valid.sum() < max(0.8 * len(texts), 1) or (dates_only and STEP in times.units):
+        return False
+    gaps = np.diff(times.written[times.valid]).astype(float)
+    if not len(gaps):
+        return not dates_only
+    # Months differ in length by a tenth.
+    return bool(np.isclose(gaps, np.median(gaps), rtol=0.11).mean() >= least_share)
+
+
+def _time_of_day(frame: Frame, chosen: list[int], parts: dict[str, int]) -> list[int]:
+    if any(":" in cell and not cell.endswith("00:00") for cell in frame.cells(chosen[0])[:50]):
+        return []
+    clocks = [at for at in frame.of_kind("clock") if not means(frame.headings[at], "side_time")]
+    if clocks:
+        named = [at for at in clocks if means(frame.headings[at], "time", "hour")]
+        return (named or [at for at in clocks if _repeats(frame, chosen)])[:1]
+    if "hour" in parts and parts["hour"] not in chosen and _repeats(frame, chosen):
+        return [parts[part] for part in ("hour", "minute") if part in parts]
+    return []
+
+
+def _repeats(frame: Frame, columns: list[int]) -> bool:
+    codes = combine([distinct(frame.cells(at)).codes for at in columns])
+    return bool(codes.max() + 1 < 0.75 * len(codes))
+
+
+def read_times(frame: Frame, columns: list[int]) -> tuple[Times, Column]:
+    """The distinct times, and which of them each row has."""
+    column = distinct(frame.cells(columns[0])) if len(columns) == 1 else _joined(frame, columns)
+    return parse_times(column.texts, frame.account), column
+
+
+def _joined(frame: Frame, columns: list[int]) -> Column:
+    first, *rest = (distinct(frame.cells(at)) for at in columns)
+    pieces = [filled_down(first, frame.names[columns[0]], frame.account), *rest]
+    codes = combine([piece.codes for piece in pieces])
+    rows = np.unique(codes, return_index=True)[1]
+    parts = [part_meant(frame, at) for at in columns[1:]]
+    if frame.kinds[columns[0]] == "number" and len(columns) > 2 and parts[1] == "":
+        parts[1] = "day"
+    texts = [np.array(piece.texts, object)[piece.codes[rows]].tolist() for piece in pieces]
+    for part, cells in zip(parts, texts[1:], strict=True):
+        texts[0] = [with_part(*pair, part) for pair in zip(texts[0], cells, strict=True)]
+    joined = distinct(texts[0])
+    return Column(joined.texts, joined.codes[codes])
+
+
+def part_meant(frame: Frame, column: int) -> str:
+    """What a small number in this column counts."""
+    named = (part for part in CALENDAR_PARTS if means(frame.headings[column], part))
+    part = next(named, "")
+    if part == "period":
+        numbers = [int(cell) for cell in set(frame.cells(column)) if re.fullmatch(r"\d\d?", cell)]
+        most = max(numbers, default=12)
+        return {2: "half", 4: "quarter", 12: "month"}.get(most, "period")
+    return part
+
+
+def with_part(time: str, cell: str, part: str) -> str:
+    """A time so far, and its next smaller part, as one text that the date parser knows."""
+    if not re.fullmatch(r"\d\d?", cell, re.ASCII):
+        if ":" in cell:
+            return f"{re.sub(r'[T ]00:00(:00)?$', '', time)} {cell}"
+        return f"{time} {part_of_year(cell) or cell}".strip()
+    if part == "day":
+        return f"{time.replace(' M', '-')}-{cell}"
+    if part in ("hour", "minute"):
+        return f"{time} {cell}:00" if part == "hour" else f"{time[:-2]}{int(cell):02}"
+    return f"{time} {(_PREFIXES | {'half': 'H', '': 'M'}).get(part, f'{part} ')}{cell}"
