@@ -80,50 +80,59 @@ def _unit_of(freq: str) -> int:
 
 def _one_frequency(times: Times, tracks: Sequence[Track], account: Account) -> Sequence[Track]:
     """Statistics offices stack years, quarters and months in one column."""
-    if len(np.unique(times.units[times.valid])) < 2:
+    in_file = np.flatnonzero(np.bincount(times.units[times.valid])).tolist()
+    if len(in_file) < 2:
         return tracks
     wanted = _unit_of(account.overrides.freq) if account.overrides.freq else None
     kept = []
     left_out: dict[int, int] = {}
     others: set[str] = set()
     for track in tracks:
-        units, written = times.units[track.times], times.written[track.times]
-        present = np.unique(units).tolist()
-        # Where one spelling only takes over from another, every row is part of the series.
-        in_order = units[np.argsort(written, kind="stable")]
-        overlap = len(np.unique(written)) < len(written) or np.count_nonzero(np.diff(in_order)) > 1
-        is_respelled = set(present) == {0, UNITS.index("month")} and (
-            len(np.unique(written.view("M8[us]").astype("M8[M]"))) == len(written)
-        )
-        if len(present) == 1 or is_respelled:
+        units = times.units[track.times]
+        if _is_respelled(times, track):
             kept.append(track)
             continue
-        observed = np.unique(units[~np.isnan(track.values)]).tolist() or present
-        unit = wanted if wanted in present else observed[0]
-        if not overlap and wanted not in present:
-            first, second = (times.texts[track.times[units == each][0]] for each in present[:2])
-            raise FileRefusal(
-                "mixed_frequencies",
-                f"The times change from ones like {quoted(first)} to ones like {quoted(second)}. "
-                "Correct them, or choose one kind with `freq`.",
-                "freq",
-                [_UNIT_FREQS[UNITS[each]] for each in present],
-            )
-        own = units == unit
-        others.update(_UNIT_FREQS[UNITS[each]] for each in present if each != unit)
+        own = units == (wanted if wanted in in_file else _finest_unit(times, track))
+        others.update(_UNIT_FREQS[UNITS[unit]] for unit in np.unique(units[~own]))
         if track.rows is not None:
             left_out.update(zip(track.rows[~own].tolist(), track.times[~own].tolist(), strict=True))
-        kept.append(Track(track.name, track.times[own], track.values[own]))
+        if own.any():
+            kept.append(Track(track.name, track.times[own], track.values[own]))
     for row, time in sorted(left_out.items()):
         account.skip(row, "other_frequency", times.texts[time])
     account.reading.n_rows -= len(left_out)
-    if others and wanted is None:
+    if others and wanted not in in_file:
         account.warn(
             "other_frequencies",
             "The file has several frequencies, and only the finest was read. For another, set "
             f"`freq` to {' or '.join(sorted(others))}.",
         )
     return kept
+
+
+def _is_respelled(times: Times, track: Track) -> bool:
+    """A spreadsheet turns some months into dates: 2024-01, then 2024-02-01."""
+    if set(np.unique(times.units[track.times])) != {UNITS.index("day"), UNITS.index("month")}:
+        return False
+    months = times.written[track.times].view("M8[us]").astype("M8[M]")
+    return len(np.unique(months)) == len(months)
+
+
+def _finest_unit(times: Times, track: Track) -> int:
+    units, written = times.units[track.times], times.written[track.times]
+    present = np.unique(units).tolist()
+    changes = np.count_nonzero(np.diff(units[np.argsort(written, kind="stable")]))
+    # Where one kind takes over from the other, to read one is to lose a stretch of the series.
+    if changes == 1 and len(np.unique(written)) == len(written):
+        first, second = (times.texts[track.times[units == unit][0]] for unit in present)
+        raise FileRefusal(
+            "mixed_frequencies",
+            f"The times change between ones like {quoted(first)} and ones like {quoted(second)}. "
+            "Correct them, or choose one kind with `freq`.",
+            "freq",
+            [_UNIT_FREQS[UNITS[unit]] for unit in present],
+        )
+    return int(min(units[~np.isnan(track.values)], default=present[0]))
 
 
 class _Placer:

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from app.imports.reading import Account, FileRefusal
+from app.imports.table import without_marks
 from core.errors import InputError, quoted
 
 _MARKS = (
@@ -33,7 +34,7 @@ def decode(data: bytes, account: Account) -> str:
             encoding, text = _decode_legacy(data, account)
     _refuse_binary(text)
     account.reading.encoding = encoding
-    return text.replace("\ufeff", "").replace("\x00", "").rstrip("\x1a")
+    return without_marks(text).replace("\ufeff", "").rstrip("\x1a")
 
 
 def _refuse_binary(text: str) -> None:

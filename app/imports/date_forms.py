@@ -21,6 +21,9 @@ class Parts(NamedTuple):
     doubt: Literal["order", "pair", "year"] | None = None
 
 
+# The one form of date that could also be a decimal number.
+MONTH_DOT_YEAR = re.compile(r"(?P<m>0[1-9]|1[0-2])\.(?P<y>(?:19|20)\d\d)", re.ASCII)
+
 _YEAR = r"(?P<y>[12]\d{3})"
 _ANY_YEAR = r"'?(?P<y>[12]\d{3}|\d\d)"
 _NAME = r"(?P<name>[a-z]{3,10})"
@@ -37,7 +40,7 @@ _FORMS = [
         ("day", None, rf"{_YEAR}{_GAP}{_NAME}{_GAP}(?P<d>\d\d?)"),
         ("month", None, _YEAR + r"(?:[-/]|[-: ]?m)(?P<m>\d\d?)"),
         ("month", None, r"m?(?P<m>\d\d?)[-/ ]" + _YEAR),
-        ("month", None, r"(?P<m>0[1-9]|1[0-2])\.(?P<y>(?:19|20)\d\d)"),
+        ("month", None, MONTH_DOT_YEAR.pattern),
         ("month", None, _YEAR + _GAP + _NAME),
         ("month", None, _NAME + _GAP + _YEAR),
         ("month", "year", _NAME + _GAP + r"'?(?P<y>\d\d?)"),

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.imports.date_forms import UNITS, clock_parts, clock_start, date_parts
+from app.imports.date_forms import MONTH_DOT_YEAR, UNITS, clock_parts, clock_start, date_parts
 from app.imports.date_numbers import number_form
 from app.imports.date_order import day_number, settle
 from app.imports.reading import Account
-from app.imports.table import STORED_NUMBER, distinct
+from app.imports.table import STORED_NUMBER, distinct, patterns
 from core.arrays import Bools, Ints
 from core.series.zones import DAY
 
@@ -21,7 +21,6 @@ NOT_A_TIME, STEP = -1, len(UNITS)
 YEAR = UNITS.index("year")
 
 _BARE_NUMBER = re.compile(rf"-?\d{{1,19}}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?{STORED_NUMBER}?", re.ASCII)
-_MONTH_DOT_YEAR = re.compile(r"\d\d\.(?:19|20)\d\d")
 _UNIT_NAMES = ("date", "ISO week", "month", "quarter", "half-year", "year")
 
 
@@ -51,21 +50,25 @@ def parse_times(texts: Sequence[str], account: Account) -> Times:
     times = Times(
         texts, np.zeros(count, np.int64), np.full(count, NO_OFFSET), np.full(count, NOT_A_TIME)
     )
-    bare = np.array([bool(_BARE_NUMBER.fullmatch(text)) for text in texts], bool)
-    bare[bare] = [not _MONTH_DOT_YEAR.fullmatch(texts[at]) for at in np.flatnonzero(bare).tolist()]
-    forms = _read_spelled(times, np.flatnonzero(~bare), account)
+    shapes = patterns(texts)
+    bare = np.array([bool(_BARE_NUMBER.fullmatch(text)) for text in shapes.texts], bool)[
+        shapes.codes
+    ]
+    if "99.9999" in shapes.texts:
+        bare &= [not MONTH_DOT_YEAR.fullmatch(text) for text in texts]
+    cuts = np.array([clock_start(text) for text in shapes.texts], np.int64)[shapes.codes]
+    forms = _read_spelled(times, np.flatnonzero(~bare), cuts[~bare].tolist(), account)
     if bare.any():
         forms += _read_bare(times, np.flatnonzero(bare))
     account.reading.time_format = ", ".join(dict.fromkeys(forms)) or None
     return times
 
 
-def _read_spelled(times: Times, where: Ints, account: Account) -> list[str]:
+def _read_spelled(times: Times, where: Ints, cuts: list[int], account: Account) -> list[str]:
     """A million times have far fewer dates and times of day, so each half is parsed apart."""
     texts = [times.texts[index] for index in where.tolist()]
-    cuts = list(map(clock_start, texts))
-    dates = distinct(text[:cut] for text, cut in zip(texts, cuts, strict=True))
-    clocks = distinct(text[cut:] for text, cut in zip(texts, cuts, strict=True))
+    dates = distinct([text[:cut] for text, cut in zip(texts, cuts, strict=True)])
+    clocks = distinct([text[cut:] for text, cut in zip(texts, cuts, strict=True)])
     found = settle({text: parts for text in dates.texts if (parts := date_parts(text))}, account)
 
     days = np.tile([0, NOT_A_TIME], (len(dates.texts), 1))

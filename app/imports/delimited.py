@@ -15,7 +15,7 @@ from core.errors import InputError
 _NAMED = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 # Excel's hint, which is not a row.
 _HINT = re.compile(r'"?sep=([^"\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
-_SAMPLE_CHARACTERS = 2**17
+_SAMPLE_CHARACTERS = 100_000  # under the longest cell that `csv` takes
 _SAMPLE_ROWS = 200
 
 
@@ -30,7 +30,7 @@ def read_delimited(text: str, account: Account) -> Table:
     account.reading.separator = separator
     if text.count(separator) > MAX_FILE_CELLS:
         raise too_large("cells", MAX_FILE_CELLS)
-    return build_table(_checked_rows(text, separator))
+    return _parse(text, separator)
 
 
 def _lines(text: str, separator: str) -> Iterator[str]:
@@ -39,20 +39,26 @@ def _lines(text: str, separator: str) -> Iterator[str]:
     return map(str.strip, lines) if separator == " " else lines
 
 
-def _checked_rows(text: str, separator: str) -> Iterator[list[str]]:
+def _parse(text: str, separator: str) -> Table:
     reader = csv.reader(_lines(text, separator), delimiter=separator, skipinitialspace=True)
     line = 0
-    try:
+
+    def checked() -> Iterator[list[str]]:
+        nonlocal line
         for row in reader:
             if reader.line_num > line + 1 and _swallows_rows(row, separator):
                 raise csv.Error
             line = reader.line_num
             yield row
+
+    has_quotes = '"' in text
+    try:
+        return build_table(checked() if has_quotes else reader)
     except csv.Error:
         raise InputError(
             "unclosed_quote",
-            f"A cell on line {line + 1} does not end: it opens a quotation mark that is not "
-            "closed, or is too long. Correct that line.",
+            f"A cell on line {line + 1 if has_quotes else reader.line_num} does not end: it opens "
+            "a quotation mark that is not closed, or is too long. Correct that line.",
         ) from None
 
 

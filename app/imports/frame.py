@@ -27,8 +27,8 @@ class Frame:
     headings: list[str]
     names: list[str]
     kinds: list[Kind]
-    # What the metadata above a table without a header calls it.
-    title: str | None
+    # What the metadata above a table without a header calls each column, or blanks.
+    titles: list[str]
     account: Account
 
     def cells(self, column: int) -> Cells:
@@ -107,9 +107,9 @@ def find_frame(table: Table, account: Account) -> Frame:
     layout = reading.layout = given.layout or find_layout(table, header, headings)
     if reading.file_type == "csv":
         _check_widths(body, None if header is None else int(table.widths[header]), account)
-    titles = (table.cells[at] for at in above if header is None and len(names) > 1)
-    title = next((shown(row[1]) for row in titles if row[0].lower() == "title"), None)
-    return Frame(body, layout, headings, names, kinds, title, account)
+    titled = [at for at in above if header is None and table.cells[at, 0].lower() == "title"]
+    titles = _headings(table, titled[0] if titled else None)
+    return Frame(body, layout, headings, names, kinds, titles, account)
 
 
 def _place_header(table: Table, account: Account) -> tuple[int | None, int]:
@@ -119,7 +119,8 @@ def _place_header(table: Table, account: Account) -> tuple[int | None, int]:
     if row is None:
         return find_header(table)
     if row == 0:
-        return None, 0
+        header, start = find_header(table)
+        return None, start if header is None else header
     index = int(np.searchsorted(table.rows, row))
     if index == len(table) or table.rows[index] != row:
         detail = f"`header_row` is {row}, and that row is blank, skipped or past the end."

@@ -75,7 +75,10 @@ def _best_header(table: Table, above: list[list[Kind]], used: list[int], anchor:
         score = (timely, len(names), "number" not in kinds)
         if score > best_score:
             best, best_score = index, score
-    return best
+    # Under `Title` come more rows of metadata, and none of them is a header.
+    earlier = table.cells[: best or 0, 0]
+    is_metadata = best is not None and best < len(above) - 1 and not best_score[0]
+    return None if is_metadata and "title" in map(str.lower, earlier) else best
 
 
 def period_columns(names: Sequence[str]) -> list[int]:

@@ -1,5 +1,6 @@
 """Finding the columns that tell one series from another."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,7 +20,11 @@ def combine(codes: Sequence[Ints]) -> Ints:
     """Numbers from 0 that are equal where the rows agree in every column."""
     joint = np.zeros(len(codes[0]), np.int64)
     for column in codes:
-        joint = np.unique(joint * (column.max() + 1) + column, return_inverse=True)[1]
+        joint = joint * (column.max() + 1) + column
+        if joint.max() < 4 * len(joint):  # counting is quicker than sorting
+            joint = (np.cumsum(np.bincount(joint) > 0) - 1)[joint]
+        else:
+            joint = np.unique(joint, return_inverse=True)[1]
     return joint
 
 
@@ -40,10 +45,19 @@ def _heads_groups(column: Column) -> bool:
     return len(labels) <= 0.6 * len(column.codes) and bool(np.diff(labels).all())
 
 
-def _labels(frame: Frame, at: int) -> Column:
-    written = distinct(frame.cells(at))
-    tidy = distinct(map(shown, written.texts))
+def _tidy(written: Column) -> Column:
+    tidy = distinct([shown(text) for text in written.texts])
     return Column(tidy.texts, tidy.codes[written.codes])
+
+
+def _filled(
+    frame: Frame, columns: dict[int, Column], times: Ints | None, account: Account
+) -> list[Column]:
+    """Where rows differ as they stand, a blank is a label: a country may have no province."""
+    written = [column.codes for column in columns.values()]
+    if times is None and len(written) > 1 and combine(written).max() + 1 == len(frame.body):
+        return list(columns.values())
+    return [filled_down(column, frame.names[at], account) for at, column in columns.items()]
 
 
 def find_keys(frame: Frame, candidates: Sequence[int], times: Ints | None) -> list[int]:
@@ -55,14 +69,15 @@ def find_keys(frame: Frame, candidates: Sequence[int], times: Ints | None) -> li
         return given
     count = len(frame.body)
     usable = [at for at in candidates if not means(frame.headings[at], "remark")]
-    codes = {}
+    columns = {}
     for at in usable[:_MOST_CANDIDATES]:
-        if times is not None and len(set(frame.cells(at))) > max(0.6 * count, 1):
-            continue  # an order's number, or free text
-        column = _labels(frame, at)
-        mostly_blank = (frame.cells(at) == "").mean() > 0.5
-        if not mostly_blank or _heads_groups(column):
-            codes[at] = filled_down(column, "", Account(frame.account.overrides)).codes
+        written = distinct(frame.cells(at))
+        is_free_text = sum(map(bool, written.texts)) > max(0.6 * count, 1)
+        is_sparse = np.count_nonzero(frame.cells(at)) < count / 2 and not _heads_groups(written)
+        if times is None or not (is_free_text or is_sparse):
+            columns[at] = _tidy(written)
+    filled = _filled(frame, columns, times, Account(frame.account.overrides))
+    codes = {at: column.codes for at, column in zip(columns, filled, strict=True)}
     base = np.zeros(count, np.int64) if times is None else times
 
     def groups(columns: Sequence[int], start: Ints) -> int:
@@ -92,11 +107,35 @@ def find_keys(frame: Frame, candidates: Sequence[int], times: Ints | None) -> li
     return keys or sorted(naming, key=merit)[-1:]
 
 
-def group_rows(frame: Frame, keys: Sequence[int]) -> list[tuple[str, Ints]]:
+def _one_spelling(columns: list[Column], times: Ints, account: Account) -> list[Column]:
+    """North, north and North. are one series, unless they have rows at the same time."""
+    merged, example = [], None
+    for texts, codes in columns:
+        usual: dict[str, int] = {}
+        same = np.arange(len(texts))
+        for code in np.argsort(-np.bincount(codes, minlength=len(texts)), kind="stable").tolist():
+            plain = unicodedata.normalize("NFKC", texts[code]).casefold().rstrip(".")
+            same[code] = usual.setdefault(plain, code)
+            if same[code] != code:
+                example = f"{quoted(texts[code])} was taken to be {quoted(texts[same[code]])}"
+        merged.append(Column(texts, same[codes]))
+    if example is None:
+        return columns
+    before, after = (combine([times, *(c.codes for c in each)]).max() for each in (columns, merged))
+    if after < before:
+        return columns
+    account.warn("labels_merged", f"Labels that differ only in spelling were joined: {example}.")
+    return merged
+
+
+def group_rows(frame: Frame, keys: Sequence[int], times: Ints | None) -> list[tuple[str, Ints]]:
     """Each series' label and rows, in the order of the file."""
     if not keys:
         return [("", np.arange(len(frame.body)))]
-    columns = [filled_down(_labels(frame, at), frame.names[at], frame.account) for at in keys]
+    labels = {at: _tidy(distinct(frame.cells(at))) for at in keys}
+    columns = _filled(frame, labels, times, frame.account)
+    if times is not None:
+        columns = _one_spelling(columns, times, frame.account)
     codes = combine([column.codes for column in columns])
     if codes.max() >= MAX_SERIES:
         raise FileRefusal(
@@ -108,7 +147,12 @@ def group_rows(frame: Frame, keys: Sequence[int]) -> list[tuple[str, Ints]]:
         )
     order = np.argsort(codes, kind="stable")
     groups = sorted(np.split(order, np.cumsum(np.bincount(codes))[:-1]), key=lambda rows: rows[0])
-    return [
-        (",".join(column.texts[column.codes[rows[0]]] or "(blank)" for column in columns), rows)
-        for rows in groups
-    ]
+    found = []
+    for rows in groups:
+        label = ",".join(column.texts[column.codes[rows[0]]] for column in columns)
+        found.append((label.strip(",") or "(blank)", rows))
+    lone = [quoted(label) for label, rows in found if len(rows) == 1]
+    if lone and times is not None and len(codes) > 4 * len(found):
+        message = f"These labels are on one row only, and may be mistyped: {listing(lone)}."
+        frame.account.warn("lone_labels", message)
+    return found

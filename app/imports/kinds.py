@@ -1,15 +1,13 @@
 """What a cell or a column looks like, before it is parsed."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 
-from app.imports.date_forms import clock_parts, clock_start, date_parts
+from app.imports.date_forms import MONTH_DOT_YEAR, clock_parts, clock_start, date_parts
 from app.imports.numerals import is_missing, is_number
 from app.imports.reading import Kind
 from app.imports.table import Cells, spread_sample
 
-_MONTH_DOT_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
 _SAMPLE = 100
 
 
@@ -17,11 +15,13 @@ def kind_of(text: str) -> Kind:
     """A bare year or serial is a number: only its column can show that it is a time."""
     if is_missing(text):
         return "empty"
-    if is_number(text) and not _MONTH_DOT_YEAR.fullmatch(text):
+    if is_number(text) and not MONTH_DOT_YEAR.fullmatch(text):
         return "number"
     at = clock_start(text)
+    if at < len(text) and not clock_parts(text[at:]):
+        return "text"
     if at == 0:
-        return "clock" if clock_parts(text) else "text"
+        return "clock"
     return "date" if date_parts(text[:at]) else "text"
 
 

@@ -59,7 +59,7 @@ def _numbers(frame: Frame, columns: Sequence[int]) -> Floats:
 def _groups(frame: Frame, candidates: list[int], times: Ints | None) -> list[tuple[str, Ints]]:
     keys = find_keys(frame, candidates, times)
     frame.assign("key", keys)
-    return group_rows(frame, keys)
+    return group_rows(frame, keys, times)
 
 
 def _dated_rows(frame: Frame, columns: list[int]) -> tuple[Times, Ints]:
@@ -86,6 +86,7 @@ def _down(frame: Frame) -> tuple[Times, list[Track]]:
         moments = np.unique(times.written, return_inverse=True)[1][codes]
         groups = _groups(frame, labels, moments)
     else:
+        _check_not_decimal_commas(frame)
         groups = _groups(frame, labels, np.zeros(len(frame.body), np.int64))
         times, codes = _in_file_order(frame, groups)
     if len(groups) * len(values) > MAX_SERIES:
@@ -94,9 +95,10 @@ def _down(frame: Frame) -> tuple[Times, list[Track]]:
     _report_unread(frame)
 
     def name(label: str, column: int) -> str:
-        own = frame.names[column]
+        title = frame.titles[column]
         if len(values) == 1:
-            return label or frame.headings[column] or frame.title or "value"
+            return label or frame.headings[column] or title or "value"
+        own = title if title and frame.titles.count(title) == 1 else frame.names[column]
         return f"{label},{own}" if label else own
 
     tracks: list[Track] = []
@@ -107,6 +109,20 @@ def _down(frame: Frame) -> tuple[Times, list[Track]]:
             for at, column in enumerate(values)
         )
     return times, tracks
+
+
+def _check_not_decimal_commas(frame: Frame) -> None:
+    account = frame.account
+    guessed = account.reading.separator == "," and not account.overrides.separator
+    is_bare_pair = guessed and len(frame.names) == 2 and not any(frame.headings)
+    if is_bare_pair and all(re.fullmatch(r"\d*", cell) for cell in frame.cells(1)[:200]):
+        raise FileRefusal(
+            "ambiguous_separator",
+            f"{quoted(','.join(frame.body.cells[0]))} could be two numbers, or one with a decimal "
+            "comma. Set `separator` to comma for two, or to semicolon for one.",
+            "separator",
+            ["comma", "semicolon"],
+        )
 
 
 def _in_file_order(frame: Frame, groups: list[tuple[str, Ints]]) -> tuple[Times, Ints]:
@@ -122,7 +138,10 @@ def _is_label(frame: Frame, column: int) -> bool:
     """Whole numbers under a name such as `store` or `product_id`."""
     if not means(frame.headings[column], "series", "code", "label", "remark"):
         return False
-    return all(re.fullmatch(r"\d*", cell) for cell in frame.cells(column)[:200])
+    cells = frame.cells(column)
+    if means(frame.headings[column], "label") and len(set(cells)) > 0.6 * len(cells):
+        return False  # sales by channel may be headed `store` too
+    return all(re.fullmatch(r"\d*", cell) for cell in cells[:200])
 
 
 def _is_counter(frame: Frame, column: int) -> bool:
@@ -144,20 +163,22 @@ def _value_columns(frame: Frame, time_columns: list[int]) -> list[int]:
     taken = {*time_columns, *(frame.given("key") or ())}
     free = [at for at in range(len(frame.names)) if at not in taken]
     named = [at for at in free if means(frame.headings[at], "value")]
-    numeric = [
+    numeric = [at for at in free if frame.kinds[at] == "number" and not _is_counter(frame, at)]
+    measured = [
         at
-        for at in free
-        if frame.kinds[at] == "number"
-        and not (_is_counter(frame, at) or _is_time_again(frame, at, time_columns))
+        for at in numeric
+        if not (_is_label(frame, at) or _is_time_again(frame, at, time_columns))
     ]
-    measured = [at for at in numeric if not _is_label(frame, at)]
     if len(named) == 1 and (frame.kinds[named[0]] == "number" or not measured):
         return named
-    if measured or numeric:
-        return measured or numeric
+    if measured:
+        return measured
+    unread = [at for at in free if frame.kinds[at] in ("text", "empty")]
+    if len(numeric) == 1 and not unread:
+        return numeric
     raise FileRefusal(
         "value_not_found",
-        f"No column holds numbers; the first row is {quoted(frame.body.line(0))}. Name the column "
+        f"No column of values was found; the first row is {quoted(frame.body.line(0))}. Name it "
         "in `value`, and any text that means no value in `missing`.",
         "value",
         frame.named(free),
@@ -179,7 +200,7 @@ def _report_unread(frame: Frame) -> None:
 
     def has_numbers(at: int) -> bool:
         if frame.kinds[at] == "text":
-            return "number" in map(kind_of, frame.cells(at)[:200])
+            return any(re.match(r"-?\d[\d.,]*( |$)", cell) for cell in frame.cells(at)[:200])
         return frame.kinds[at] == "number" and not _is_counter(frame, at)
 
     columns = frame.account.reading.columns
@@ -228,7 +249,8 @@ def _header_times(frame: Frame) -> tuple[list[int], Times]:
 
 def _label_columns(frame: Frame, first_value: int, taken: Sequence[int]) -> list[int]:
     before = [at for at in frame.of_kind("number") if at < first_value]
-    found = frame.of_kind("text") + [at for at in before if not _is_counter(frame, at)]
+    whole = [at for at in before if all(re.fullmatch(r"\d*", c) for c in frame.cells(at)[:200])]
+    found = frame.of_kind("text") + [at for at in whole if not _is_counter(frame, at)]
     return sorted(set(found) - set(taken))
 
 

@@ -1,6 +1,7 @@
 """Numbers as people write them."""
 
 import functools
+import operator
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,12 +10,13 @@ import numpy as np
 
 from app.imports.overrides import DecimalMark
 from app.imports.reading import Account, FileRefusal
-from app.imports.table import STORED_NUMBER, shown
-from core.arrays import Floats
+from app.imports.table import AS_NINES, STORED_NUMBER, Cells, patterns, shown
+from core.arrays import Floats, Ints
 from core.errors import listing, quoted
 
 _MISSING = re.compile(
-    r"|\.{1,3}|…|[-\u2013\u2014]{1,3}|:( ?[a-z]{1,3})?|\?|\*+|/|\\n|n[./]?[ad]\.?|<na>|nan|nat|"
+    r"|\.{1,3}|…|[-\u2013\u2014]{1,3}|:( ?[a-z]{1,3})?( ?[@|][cn])?|"
+    r"\?|\*+|/|\\n|n[./]?[ad]\.?|<na>|nan|nat|"
     r"null|none|nil|missing|x|[(\[](x|c|d|s|z|na)[)\]]|#n/?[av]|[$€£] ?-",
     re.IGNORECASE,
 )
@@ -27,13 +29,12 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\xa0\u202f\u2009", " ")
     | {"\u2019": "'", "\uff0e": ".", "\uff0c": ",", "\uff05": "%"}
 )
-_AS_NINES = str.maketrans("012345678", "9" * 9)
 _UNIT = (
-    r"[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿%‰円元]|zł|Kč|kr\.?|"
+    r"[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿%‰円元]|°[CF]|zł|Kč|kr\.?|"
     r"USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|INR|BRL|MXN|ZAR"
 )
 # No flag is k, m or bn, which would change the size of the number.
-_FLAG = r" (?!bn)[bcdefinprsuz]{1,3}| ?[eprEPR]| ?[(\[][A-Za-z]{1,2}[)\]]| ?[*†]+"
+_FLAG = r" (?!bn)[bcdefinprsuz]{1,3}(?:[@|][CN])?| ?[eprEPR]| ?[(\[][A-Za-z]{1,2}[)\]]| ?[*†]+"
 _NUMBER = re.compile(
     rf"'?(?P<before>[-+(]? ?(?:(?P<currency>{_UNIT}) ?)?[-+(]?)"
     r"(?P<core>(?P<digits>9(?:[9.,' ]*9)?\.?|[.,]9+)(?P<exponent>[eE][-+]?9{1,3})?)"
@@ -66,7 +67,7 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return _shape(text[: _LONGEST + 1].translate(_PLAIN).translate(_AS_NINES)) is not None
+    return _shape(text[: _LONGEST + 1].translate(_PLAIN).translate(AS_NINES)) is not None
 
 
 @functools.lru_cache(maxsize=4096)
@@ -90,29 +91,41 @@ def _shape(nines: str) -> Shape | None:
     )
 
 
+class _Group(NamedTuple):
+    shape: Shape
+    # Which of the texts have it, in order.
+    members: Ints
+
+
 def parse_numbers(texts: Sequence[str], place: Callable[[int], str], account: Account) -> Floats:
     """All of a file's values at once, because any of them may show its decimal mark."""
     plain = [text if text.isascii() else text.translate(_PLAIN) for text in texts]
-    nines = "\x01".join(plain).translate(_AS_NINES).split("\x01")
-    if len(nines) != len(plain):
-        nines = [text.translate(_AS_NINES) for text in plain]
-    shapes = [_shape(text) if len(text) <= _LONGEST else None for text in nines]
-    del nines
+    nines = patterns(plain)
+    shapes = [_shape(text[: _LONGEST + 1]) for text in nines.texts]
+    numeric = np.array([shape is not None for shape in shapes])[nines.codes]
     if declared := set(account.overrides.missing):
-        shapes = [None if shown(t) in declared else s for t, s in zip(texts, shapes, strict=True)]
-    _check_gaps(texts, [at for at, shape in enumerate(shapes) if shape is None], place, account)
+        numeric &= [text.rstrip(STORED_NUMBER) not in declared for text in texts]
+    _check_gaps(texts, np.flatnonzero(~numeric).tolist(), place, account)
+    order = np.flatnonzero(numeric)[np.argsort(nines.codes[numeric], kind="stable")]
+    ends = np.cumsum(np.bincount(nines.codes[numeric], minlength=len(shapes)))
+    groups = [
+        _Group(shape, members)
+        for shape, members in zip(shapes, np.split(order, ends[:-1]), strict=True)
+        if shape and len(members)
+    ]
 
     def cite(index: int) -> str:
         return f"{quoted(shown(texts[index]))} in {place(index)}"
 
-    mark = account.reading.decimal = _decimal_mark(plain, shapes, cite, account)
-    tables = _FOR_FLOAT[mark], _FOR_FLOAT["."]
-    values = [
-        shape.sign * float(text[shape.core].translate(tables[shape.stored])) if shape else np.nan
-        for text, shape in zip(plain, shapes, strict=True)
-    ]
-    _report_dropped(shapes, cite, account)
-    return np.array(values, float)
+    cells = np.array(plain, object)
+    mark = account.reading.decimal = _decimal_mark(cells, groups, cite, account)
+    values = np.full(len(cells), np.nan)
+    for shape, members in groups:
+        cores = "\n".join(map(operator.itemgetter(shape.core), cells[members].tolist()))
+        digits = cores.translate(_FOR_FLOAT["." if shape.stored else mark]).split("\n")
+        values[members] = shape.sign * np.fromiter(map(float, digits), float)
+    _report_dropped(groups, cite, account)
+    return values
 
 
 def _check_gaps(
@@ -135,21 +148,19 @@ def _check_gaps(
 
 
 def _decimal_mark(
-    texts: Sequence[str],
-    shapes: Sequence[Shape | None],
-    cite: Callable[[int], str],
-    account: Account,
+    texts: Cells, groups: Sequence[_Group], cite: Callable[[int], str], account: Account
 ) -> DecimalMark:
     proofs: dict[str, int] = {}
     doubt = None
-    for index, shape in enumerate(shapes):
-        if shape and shape.punctuated:
-            if len(shape.marks) == 1:
-                proofs.setdefault(shape.marks, index)
-            elif texts[index][shape.core.start] == "0":  # 0.125 has no thousands
-                proofs.setdefault("," if "," in texts[index] else ".", index)
-            elif doubt is None:
-                doubt = index
+    for shape, members in groups:
+        if shape.punctuated and len(shape.marks) == 1:
+            proofs.setdefault(shape.marks, int(members[0]))
+        elif shape.punctuated:
+            doubt = int(members[0]) if doubt is None else doubt
+            for index in members.tolist():
+                if texts[index][shape.core.start] == "0":  # 0.125 has no thousands
+                    proofs.setdefault("," if "," in texts[index] else ".", index)
+                    break
     if given := account.overrides.decimal:
         mark: DecimalMark = "." if given in (".", "point") else ","
         if (against := proofs.get("," if mark == "." else ".")) is not None:
@@ -174,7 +185,7 @@ def _decimal_mark(
             [".", ","],
         )
     # Commas between cells go with a decimal point, though not without exception.
-    if "," in texts[doubt] or any(shape and not shape.punctuated for shape in shapes):
+    if "," in texts[doubt] or any(not shape.punctuated for shape, _ in groups):
         account.warn(
             "decimal_assumed",
             f"The decimal mark was taken to be a point, and commas to set off thousands, as for "
@@ -183,14 +194,9 @@ def _decimal_mark(
     return "."
 
 
-def _report_dropped(
-    shapes: Sequence[Shape | None], cite: Callable[[int], str], account: Account
-) -> None:
-    marked = [
-        (at, shape) for at, shape in enumerate(shapes) if shape and (shape.unit or shape.flagged)
-    ]
-    units = account.reading.units = sorted({shape.unit for _, shape in marked} - {""})
+def _report_dropped(groups: Sequence[_Group], cite: Callable[[int], str], account: Account) -> None:
+    units = account.reading.units = sorted({shape.unit for shape, _ in groups} - {""})
     if len(units) > 1:
         account.warn("mixed_units", f"The numbers are in {listing(units)}; none was converted.")
-    if (flagged := next((at for at, shape in marked if shape.flagged), None)) is not None:
-        account.warn("flags_dropped", f"Flags after numbers were left off, as in {cite(flagged)}.")
+    if flagged := [int(members[0]) for shape, members in groups if shape.flagged]:
+        account.warn("flags_dropped", f"Flags were left off, as in {cite(flagged[0])}.")

@@ -27,6 +27,7 @@ LONGEST_NAME = 200
 
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]"]|[-\d.]+\s*,))')
 _FENCE = re.compile(r"\A\s*```\w*[ \t]*(?=[\r\n])|```\s*\Z")
+_PLACEHOLDERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
 _OTHER_KINDS = {b"\x1f\x8b": "compressed with gzip", b"%PDF": "a PDF"}
 
 
@@ -90,7 +91,7 @@ def read_file(data: bytes, overrides: Overrides | None = None) -> FileContent:
         refusal.reading = reading
         raise refusal from None
     found = [
-        NamedSeries(name, series, notices + _ending(series))
+        NamedSeries(name, series, notices + _ending(series) + _placeholders(series))
         for name, (_, series, notices) in zip(names, made, strict=True)
     ]
     reading.freq = _shared([frequency_name(each.series.grid) for each in found])
@@ -174,6 +175,16 @@ def _stored_names(labels: Sequence[str], account: Account) -> list[str]:
         detail = f"Several series would be named {quoted(repeated[0])}. Rename them, or set `key`."
         raise FileRefusal("duplicate_names", detail, "key")
     return names
+
+
+def _placeholders(series: Series) -> list[Notice]:
+    """Some sources write -999 for a missing value."""
+    lowest = float(np.fmin.reduce(series.values))
+    rest = series.values[series.values > lowest]
+    if lowest not in _PLACEHOLDERS or rest.min(initial=0) < lowest / 2:
+        return []
+    message = f"{lowest:g} was read as a number. If it means no value, name it in `missing`."
+    return [Notice("possible_placeholder", message)]
 
 
 def _ending(series: Series) -> list[Notice]:

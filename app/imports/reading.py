@@ -60,7 +60,7 @@ class Reading(BaseModel):
     missing: list[str] = []
     """The texts that were read as missing values."""
     units: list[str] = []
-    """Currency and percent signs that were taken off the numbers."""
+    """Currency, percent and degree signs that were taken off the numbers."""
     freq: str | None = None
     """Null if the series differ in it, or have no dates."""
     timezone: str | None = None

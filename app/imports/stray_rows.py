@@ -7,37 +7,62 @@ import numpy as np
 from app.imports.frame import Frame
 from app.imports.kinds import kind_of
 from app.imports.reading import FileRefusal, Reason
-from app.imports.table import Column, shown
+from app.imports.table import Cells, Column, shown
 from app.imports.words import means
 from core.arrays import Bools
 from core.errors import quoted
 
 
+def _repeats_header(frame: Frame, index: int) -> bool:
+    return [shown(cell) for cell in frame.body.cells[index, :20]] == frame.headings[:20]
+
+
 def drop_undated(frame: Frame, times: Column, dated: Bools) -> None:
     """A row that has a value is left out only as a total or a footer, and never quietly."""
     body, numeric = frame.body, frame.given("value") or frame.of_kind("number")
-    last = np.flatnonzero(dated).max(initial=-1)
+    first, last = dated.argmax(), np.flatnonzero(dated).max(initial=-1)
     for index in np.flatnonzero(~dated).tolist():
         cells, time = body.cells[index], shown(times.texts[times.codes[index]])
         reason: Reason = "footer" if index > last else "note"
-        repeats_header = [shown(cell) for cell in cells[:20]] == frame.headings[:20]
+        repeats_header = _repeats_header(frame, index)
         has_value = not repeats_header and any(kind_of(cells[at]) == "number" for at in numeric)
         if has_value or last < 0:
             is_total = means(time, "total") or (
                 not time and any(means(cell, "total") for cell in cells[:20])
             )
-            is_footer = index > last and not re.search(r"\d", time) and len(body) - last < 10
-            if last < 0 or not (is_total or is_footer):
+            is_footer = index > last and len(body) - last < 10
+            is_heading = index < first < 10 and bool(time)
+            is_aside = (is_footer or is_heading) and not re.search(r"\d", time)
+            if last < 0 or not (is_total or is_aside):
                 raise _not_a_time(frame, index, time, only=last >= 0)
             reason = "total" if is_total else reason
-            frame.account.warn(
-                "rows_skipped",
-                f"Rows with numbers but no time were left out, such as row {body.rows[index]}, "
-                f"{quoted(body.line(index))}.",
-            )
+            _warn_of_numbers(frame, index)
+        elif first < index < last and not repeats_header:
+            _check_note(frame, index)
         frame.account.skip(int(body.rows[index]), reason, body.line(index))
     if not dated.all():
         frame.body = body.take(dated)
+
+
+def _warn_of_numbers(frame: Frame, index: int) -> None:
+    row, line = frame.body.rows[index], quoted(frame.body.line(index))
+    message = f"Totals or notes with numbers were left out, such as row {row}, {line}."
+    frame.account.warn("rows_skipped", message)
+
+
+def _check_note(frame: Frame, index: int) -> None:
+    """Text between rows of data may be the header of another table."""
+    row, line = int(frame.body.rows[index]), quoted(frame.body.line(index))
+    cells = frame.body.cells[index]
+    if all(kind_of(cells[at]) == "text" for at in frame.of_kind("date", "number")):
+        raise FileRefusal(
+            "second_table",
+            f"Row {row}, {line}, looks like the header of another table. Send one table at a "
+            "time, or leave the row out with `skip_rows` if the table goes on below it.",
+            "skip_rows",
+            [row],
+        )
+    frame.account.warn("notes_skipped", f"Text inside the table was left out: row {row}, {line}.")
 
 
 def _not_a_time(frame: Frame, index: int, time: str, *, only: bool) -> FileRefusal:
@@ -53,21 +78,36 @@ def _not_a_time(frame: Frame, index: int, time: str, *, only: bool) -> FileRefus
 def drop_notes(frame: Frame, periods: list[int]) -> None:
     """Where each row is a series, a note has no values and fewer labels than a series has."""
     body = frame.body
-    filled = body.cells.astype(bool)
-    kept = np.asarray(filled[:, periods].any(axis=1))
-    labels = filled[:, : periods[0]].sum(axis=1)
-    if kept.any() and labels[kept].min() > 1:
-        kept |= labels >= labels[kept].min()
-    for index in np.flatnonzero(kept).tolist():
-        kinds = set(map(kind_of, (cell for cell in body.cells[index, periods[:3]] if cell)))
-        if kinds == {"text"}:
-            kept[index] = any(kind_of(cell) == "number" for cell in body.cells[index, periods])
-        elif body.cells[index, periods[0]] == frame.headings[periods[0]]:
-            kept[index] = body.cells[index].tolist() != frame.headings
-    last = np.flatnonzero(kept).max(initial=-1)
-    for index in np.flatnonzero(~kept).tolist():
+    labels = body.cells[:, : periods[0]].astype(bool).sum(axis=1)
+    kinds = [_content(row) for row in body.cells[:, periods]]
+    full = [count for count, kind in zip(labels, kinds, strict=True) if kind == "number"]
+    if not full:
+        raise FileRefusal("no_data", "The file has no values under its times.")
+    usual, last = np.median(full), max(at for at, kind in enumerate(kinds) if kind == "number")
+    kept = np.ones(len(body), bool)
+    for index, kind in enumerate(kinds):
         reason: Reason = "footer" if index > last else "note"
+        lacks_labels = labels[index] < usual
+        if kind == "number" and lacks_labels and index == last and means(body.line(index), "total"):
+            reason = "total"
+            _warn_of_numbers(frame, index)
+        elif not _repeats_header(frame, index):
+            is_series = usual > 1 or kind == "missing"
+            if kind == "number" or (is_series and not lacks_labels and kind != "text"):
+                continue
+            if kind == "text" and labels[index] and 0 < index < last:
+                continue  # its cells will be refused as numbers, by name
+        kept[index] = False
         frame.account.skip(int(body.rows[index]), reason, body.line(index))
     frame.body = body.take(kept)
     if not kept.any():
         raise FileRefusal("no_data", "The file has no values under its times.")
+
+
+def _content(cells: Cells) -> str:
+    found = "blank"
+    for kind in map(kind_of, filter(None, cells)):
+        if kind == "number":
+            return kind
+        found = "missing" if kind == "empty" and found != "text" else "text"
+    return found

@@ -17,9 +17,12 @@ from core.arrays import Bools, Ints
 Cells = NDArray[np.object_]
 
 # Ends a fraction that the file stored as a number, so that no decimal mark is guessed for it.
-STORED_NUMBER = "\x00"
+STORED_NUMBER = "\x01"
+AS_NINES = str.maketrans("012345678", "9" * 9)
 
-_CHUNK_ROWS = 2000
+_CHUNK_ROWS = 500
+# Cells from which its hashing repays its import.
+_WORTH_PANDAS = 50_000
 _UNPRINTED = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff]")
 
 
@@ -48,37 +51,53 @@ class Column(NamedTuple):
     codes: Ints
 
 
-def distinct(cells: Iterable[str]) -> Column:
+def distinct(cells: Sequence[str] | Cells) -> Column:
+    if len(cells) > _WORTH_PANDAS:
+        import pandas as pd
+
+        codes, texts = pd.factorize(np.asarray(cells, object))
+        return Column(texts.tolist(), codes.astype(np.int64, copy=False))
     numbers: dict[str, int] = {}
     codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells], np.int64)
     return Column(list(numbers), codes)
 
 
+def patterns(texts: Sequence[str]) -> Column:
+    """The texts with every digit a 9. A million dates or numbers have only a few of these."""
+    return distinct("\x00".join(texts).translate(AS_NINES).split("\x00") if texts else [])
+
+
 def build_table(rows: Iterable[Sequence[str]]) -> Table:
     """Trims the cells and leaves blank rows out."""
-    flat: list[str] = []
-    counts: list[int] = []
-    widest, waiting = 0, iter(rows)
+    # Arrays, because the garbage collector would walk through a growing list again and again.
+    flat, counts = [np.empty(0, object)], [np.empty(0, np.int64)]
+    height, widest, waiting = 0, 0, iter(rows)
     while chunk := list(itertools.islice(waiting, _CHUNK_ROWS)):
-        counts += map(len, chunk)
-        widest = max(widest, *counts[-len(chunk) :])
-        check_shape(len(counts), widest)
+        counts.append(np.fromiter(map(len, chunk), np.int64))
+        height, widest = height + len(chunk), max(widest, int(counts[-1].max()))
+        check_shape(height, widest)
         trimmed = list(map(str.strip, itertools.chain.from_iterable(chunk)))
         shared: dict[str, str] = {}  # a key column's million cells are then a few strings
-        flat += map(shared.setdefault, trimmed, trimmed)
-    widths = np.array(counts, np.int64)
+        flat.append(np.fromiter(map(shared.setdefault, trimmed, trimmed), object, len(trimmed)))
+    widths = np.concatenate(counts)
     cells = np.full((len(widths), widest), "", object)
-    cells[np.arange(widest) < widths[:, None]] = np.array(flat, object)
+    cells[np.arange(widest) < widths[:, None]] = np.concatenate(flat)
     filled = cells.astype(bool)
     used = np.flatnonzero(filled.any(axis=0))
     table = Table(cells[:, : used.max(initial=-1) + 1], np.arange(1, len(widths) + 1), widths)
-    return table.take(np.flatnonzero(filled.any(axis=1)))
+    kept = np.flatnonzero(filled.any(axis=1))
+    return table if len(kept) == height else table.take(kept)
+
+
+def without_marks(text: str) -> str:
+    """Two control characters are kept for the reader's own use."""
+    return text.replace("\x00", "").replace(STORED_NUMBER, "")
 
 
 def cell_text(value: Any) -> str:
     """A value from a file that has types."""
     if isinstance(value, str):
-        return value.replace(STORED_NUMBER, "")
+        return without_marks(value)
     if isinstance(value, float):
         if value.is_integer() and abs(value) < 1e19:
             return str(int(value))

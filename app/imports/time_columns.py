@@ -1,7 +1,8 @@
 """Finding the column, or the several, that give each row its time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from app.imports.table import Column, distinct, spread_sample
 from app.imports.words import CALENDAR_PARTS, means, part_of_year
 from core.errors import listing, quoted
 
-_PREFIXES = {"month": "M", "quarter": "Q", "week": "W"}
+_PREFIXES = {"": "M", "month": "M", "quarter": "Q", "half": "H", "week": "W"}
+_ROMAN = "I", "II", "III", "IV"
 
 
 def find_time_columns(frame: Frame) -> list[int]:
@@ -28,7 +30,9 @@ def find_time_columns(frame: Frame) -> list[int]:
         for part in CALENDAR_PARTS
         if at not in values and means(frame.headings[at], part)
     }
-    dated = [at for at in frame.of_kind("date") if _varies(frame, at) or frame.of_kind("clock")]
+    dated = [at for at in frame.of_kind("date") if _varies(frame, at)]
+    if not dated and (frame.of_kind("clock") or "hour" in parts):
+        dated = frame.of_kind("date")  # a single day
     split = _split_date(frame, parts)
     if dated and not (split and all(means(frame.headings[at], "side_time") for at in dated)):
         chosen = [_choose_date(frame, dated)]
@@ -66,14 +70,22 @@ def _choose_date(frame: Frame, dated: list[int]) -> int:
     # Where one column fixes the others, they are the same time, or its month, written again.
     columns = {at: distinct(frame.cells(at)) for at in dated}
     finest = max(dated, key=lambda at: (len(columns[at].texts), means(frame.headings[at], "time")))
-    if combine([column.codes for column in columns.values()]).max() < len(columns[finest].texts):
+    fixed = combine([column.codes for column in columns.values()]).max() < len(
+        columns[finest].texts
+    )
+    numeric = frame.of_kind("number")
+    side_by_side = any(dated[0] < at < dated[-1] for at in numeric) and numeric[-1] > dated[-1]
+    if fixed and (
+        not side_by_side or all(c.texts == columns[finest].texts for c in columns.values())
+    ):
         others = listing([quoted(frame.names[at]) for at in dated if at != finest])
         message = f"Times were taken from {quoted(frame.names[finest])}, and not from {others}."
         frame.account.warn("time_column_assumed", f"{message} Set `time` to change that.")
         return finest
     raise FileRefusal(
         "ambiguous_time_column",
-        f"Several columns hold dates: {listing(frame.named(dated))}. Name one in `time`.",
+        f"Several columns hold dates: {listing(frame.named(dated))}. Name one in `time`, "
+        "and its values in `value`.",
         "time",
         frame.named(dated),
     )
@@ -104,32 +116,52 @@ def _numbered_time(frame: Frame, values: Sequence[int]) -> list[int]:
     numeric = [at for at in frame.of_kind("number") if at not in values]
     if len(frame.of_kind("number", "empty")) < 2:
         return []
-    for meanings in ("time",), ("year", "day", "week", "month", "quarter", "hour"):
-        named = [at for at in numeric if means(frame.headings[at], *meanings)]
-        named = [at for at in named if not means(frame.headings[at], "side_time")]
-        if found := [at for at in named if _steps_evenly(frame, at, 0.3 if named[1:] else 0)]:
-            return found[:1]
-    for at in numeric[:3]:
-        if not means(frame.headings[at], "code", "label") and _steps_evenly(frame, at, 0.7, True):
-            frame.account.warn(
-                "time_column_assumed",
-                f"The numbers in {quoted(frame.names[at])} were read as times. If they are not, "
-                "set `time`.",
-            )
-            return [at]
+    named = [
+        at
+        for at in numeric
+        if means(frame.headings[at], "time", *CALENDAR_PARTS)
+        and not means(frame.headings[at], "side_time")
+    ]
+    unnamed = [at for at in numeric[:3] if not means(frame.headings[at], "code", "label", "value")]
+    spacings = {at: _spacing(frame, at) for at in {*named, *unnamed}}
+    # From the surest sign to the weakest: `lead time` is named like a time, and is a value.
+    signs: tuple[tuple[list[int], Callable[[_Spacing], bool]], ...] = (
+        (named, lambda found: found.dated and found.even >= 0.5),
+        (unnamed, lambda found: found.dated and found.even >= 0.7 and found.in_order),
+        (named, lambda found: found.dated),
+        (named, lambda found: found.in_order or found.even >= 0.9),
+    )
+    for columns, fits in signs:
+        for at in columns:
+            if (spacing := spacings[at]) and fits(spacing):
+                if at not in named:
+                    frame.account.warn(
+                        "time_column_assumed",
+                        f"The numbers in {quoted(frame.names[at])} were read as times. If they "
+                        "are not, set `time`.",
+                    )
+                return [at]
     return []
 
 
-def _steps_evenly(frame: Frame, column: int, least_share: float, dates_only: bool = False) -> bool:
+class _Spacing(NamedTuple):
+    dated: bool
+    in_order: bool
+    # The share of steps that are the usual one.
+    even: float
+
+
+def _spacing(frame: Frame, column: int) -> _Spacing | None:
     texts = [text for text in distinct(frame.cells(column)[:500]).texts if text[:1].isdigit()]
     times = parse_times(texts, Account(frame.account.overrides))
-    if times.valid.sum() < max(0.8 * len(texts), 1) or (dates_only and STEP in times.units):
-        return False
-    gaps = np.diff(times.written[times.valid]).astype(float)
-    if not len(gaps):
-        return not dates_only
-    # Months differ in length by a tenth.
-    return bool(np.isclose(gaps, np.median(gaps), rtol=0.11).mean() >= least_share)
+    if times.valid.sum() < max(0.8 * len(texts), 1):
+        return None
+    written, dated = times.written[times.valid], STEP not in times.units
+    if len(written) == 1:
+        return _Spacing(dated, False, 0)
+    gaps = np.diff(np.sort(written)).astype(float)
+    even = np.isclose(gaps, np.median(gaps), rtol=0.11).mean()  # months differ by a tenth
+    return _Spacing(dated, abs(np.sign(np.diff(written)).mean()) > 0.8, float(even))
 
 
 def _time_of_day(frame: Frame, chosen: list[int], parts: dict[str, int]) -> list[int]:
@@ -183,6 +215,8 @@ def part_meant(frame: Frame, column: int) -> str:
 
 def with_part(time: str, cell: str, part: str) -> str:
     """A time so far, and its next smaller part, as one text that the date parser knows."""
+    if part == "quarter" and cell in _ROMAN:
+        cell = str(_ROMAN.index(cell) + 1)
     if not re.fullmatch(r"\d\d?", cell, re.ASCII):
         if ":" in cell:
             return f"{re.sub(r'[T ]00:00(:00)?$', '', time)} {cell}"
@@ -191,4 +225,4 @@ def with_part(time: str, cell: str, part: str) -> str:
         return f"{time.replace(' M', '-')}-{cell}"
     if part in ("hour", "minute"):
         return f"{time} {cell}:00" if part == "hour" else f"{time[:-2]}{int(cell):02}"
-    return f"{time} {(_PREFIXES | {'half': 'H', '': 'M'}).get(part, f'{part} ')}{cell}"
+    return f"{time} {_PREFIXES.get(part, f'{part} ')}{cell}"

@@ -46,7 +46,7 @@ _PATTERNS = {
     "label": r"store|shop|item|product|dept|department|region|site|station|sensor|branch|zone|"
     r"(.* )(no|nr|nbr)",
     "remark": r"(.* )?(flags?|status|notes?|comments?|remarks?|footnotes?|conf)( codes?)?",
-    "counter": r"|#|index|row|no|nr|rownames|unnamed 0|index level 0|column \d+",
+    "counter": r"|row|no|nr|index|rownames|unnamed 0|index level 0|column \d+",
     "total": r"(.* )?(total|totals|subtotal|sum|summe|gesamt|insgesamt|totale|totaal|average|avg|"
     r"mean|annual|ytd|m13|合计|合計)( .*)?",
 }

@@ -1,7 +1,7 @@
 """A workbook on standard input, as lines of JSON on standard output.
 
-It runs as a process of its own: the parser allocates a sheet's whole rectangle, and aborts when
-two far-apart cells make that too large. Each sheet is a line with its name, then a line a row.
+It runs as a process of its own: the parser allocates a sheet's whole rectangle, and aborts if
+two far-apart cells exhaust the memory. Each sheet is a line with its name, then a line a row.
 """
 
 import contextlib

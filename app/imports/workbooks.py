@@ -69,7 +69,8 @@ def _convert(data: bytes, sheet: str) -> bytes:
         raise limits.too_large("seconds of reading", limits.MAX_WORKBOOK_SECONDS) from None
     if done.returncode == 0:
         return done.stdout
-    out_of_memory = b"memory allocation" in done.stderr or b"MemoryError" in done.stderr
+    signs = b"memory allocation", b"MemoryError", b"limit exceeded"
+    out_of_memory = any(sign in done.stderr for sign in signs)
     if done.returncode == workbook_process.TOO_LARGE or out_of_memory:
         raise InputError(
             "file_too_large",

@@ -9,7 +9,7 @@ from core.arrays import Ints
 from core.errors import InputError, Notice
 from core.series.frequency import frequency_name, only_weekday, parse_frequency
 from core.series.grid import Grid
-from core.series.timestamps import Timestamps
+from core.series.timestamps import Timestamps, sorted_unique
 from core.series.zones import DAY, HOUR, find_zone, offset_name, to_local
 
 
@@ -20,7 +20,7 @@ def infer_grid(
     if timezone:
         find_zone(timezone)
     asked = parse_frequency(freq) if freq else None
-    local = np.unique(stamps.local(timezone))
+    local = sorted_unique(stamps.local(timezone))
     if asked is None and len(local) < 2:
         raise InputError(
             "frequency_required", "One time does not show a frequency. Give `freq`, such as 'D'."
@@ -28,7 +28,7 @@ def infer_grid(
     if asked.intraday if asked else not _daily_or_slower(local):
         return _intraday_grid(stamps, asked, timezone)
 
-    days = np.unique(local // DAY)
+    days = sorted_unique(local // DAY)
     grid = replace(_daily_grid(days, asked or _daily_step(days)), timezone=timezone)
     notices = []
     if (local % DAY).any():
@@ -98,11 +98,11 @@ def _intraday_grid(
                     f"{timezone}. Name the `timezone` to keep a daily pattern on the local clock.",
                 )
             )
-    instants = np.unique(instants)
+    instants = sorted_unique(instants)
     step = asked.step if asked else _usual_step(instants)
     elapsed = _aligned(Grid("elapsed", step, timezone=timezone), instants)
     # Steps longer than a clock change usually follow the clock: 00:00, 06:00, 12:00, 18:00.
-    step = asked.step if asked else _usual_step(np.unique(to_local(instants, timezone)))
+    step = asked.step if asked else _usual_step(sorted_unique(to_local(instants, timezone)))
     if timezone and step > HOUR:
         clock = _aligned(Grid("clock", step, timezone=timezone), instants)
         if _share_on(clock, instants) >= _share_on(elapsed, instants) or step > elapsed.step:
@@ -119,7 +119,7 @@ def _daily_step(days: Ints) -> Grid:
     spacings = np.diff(days)
     months = Grid("month").count(days)
     if len(days) > 1 and (spacings >= 24).mean() >= 0.75 and (np.diff(months) > 0).mean() >= 0.75:
-        monthly = Grid("month", _usual_step(np.unique(months)))
+        monthly = Grid("month", _usual_step(sorted_unique(months)))
         share = _share_on(_daily_grid(days, monthly), days)
         spaced = _spaced(days)
         evenly = spaced.step >= 24 and _share_on(spaced, days) > max(share, 0.9)

@@ -10,7 +10,7 @@ from core.errors import InputError, Notice, listing, quoted
 from core.limits import MAX_POINTS
 from core.series.frequency import frequency_name
 from core.series.grid import Grid, Label
-from core.series.timestamps import Timestamps
+from core.series.timestamps import Timestamps, sorted_unique
 from core.series.zones import DAY
 
 Aggregation = Literal["sum", "mean", "min", "max", "first", "last"]
@@ -66,7 +66,7 @@ def check_spread(grid: Grid, positions: Ints, kept: int = 0) -> None:
 
     The positions from 0 to `kept` belong to the series already.
     """
-    taken = np.unique(np.concatenate([positions, np.arange(kept)]))
+    taken = sorted_unique(np.concatenate([positions, np.arange(kept)]))
     if len(taken) < 2:
         return
     span = int(taken[-1] - taken[0]) + 1

@@ -72,6 +72,14 @@ class Timestamps:
         return listing([self.labels[index] for index in indices])
 
 
+def sorted_unique(numbers: Ints) -> Ints:
+    """`np.unique` hashes, which is many times slower on times that are nearly in order."""
+    ordered = np.sort(numbers, kind="stable")
+    first = np.ones(len(ordered), bool)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[first]
+
+
 def parse_timestamps(labels: Sequence[Label], field: str = "timestamps") -> Timestamps:
     """Read ISO 8601 dates and times, and period labels such as 2016, 2019Q2 or 2020-03."""
     written, offsets = [], []
