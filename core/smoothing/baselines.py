@@ -147,7 +147,7 @@ class ConditionedWalk(Conditioned):
         self, horizon: int, future: Regressors, count: int, rng: np.random.Generator
     ) -> Floats:
         values, cycles = self._ahead(horizon)
-        shocks = rng.standard_normal((count, horizon)) * self.variance**0.5
+        shocks: Floats = rng.standard_normal((count, horizon)) * self.variance**0.5
         shocks[:, : self.lag] *= np.sqrt(cycles[: self.lag])
         for season in range(min(self.lag, horizon)):
             shocks[:, season :: self.lag] = shocks[:, season :: self.lag].cumsum(axis=1)

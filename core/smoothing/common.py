@@ -95,9 +95,9 @@ def padded(values: Floats, start: int, length: int) -> Floats:
     return result
 
 
-def normal_draws(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """A column a draw. The covariance may be singular, and its rows of very different sizes."""
-    scales = np.sqrt(covariance.diagonal().clip(1e-300))
-    sizes, axes = np.linalg.eigh(covariance / scales / scales[:, None])
-    root = scales[:, None] * axes * np.sqrt(sizes.clip(0))
-    return np.asarray(root @ rng.standard_normal((len(root), count)))
+def covariance_root(covariance: Floats) -> Floats:
+    """R with RR' the covariance, which may be singular and have rows of very different sizes."""
+    scales = np.sqrt(covariance.diagonal().clip(0))
+    inverses = np.divide(1, scales, out=np.zeros(len(scales)), where=scales > 0)
+    sizes, axes = np.linalg.eigh((covariance * inverses * inverses[:, None]).clip(-1, 1))
+    return np.asarray(scales[:, None] * axes * np.sqrt(sizes.clip(0)))

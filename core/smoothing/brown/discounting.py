@@ -14,7 +14,7 @@ import numpy as np
 from core.arrays import Floats
 from core.numerics.jit import kernel
 from core.numerics.least_squares import independent_columns, triangular_factor
-from core.smoothing.common import normal_draws
+from core.smoothing.common import covariance_root
 
 # Rows of a history. Each of the first two is followed by the seasonal part and the slope.
 BEFORE, AFTER, SPREAD, HISTORY = 0, 3, 6, 7
@@ -101,11 +101,12 @@ class Run(NamedTuple):
     def paths(self, variance: float, horizon: int, count: int, rng: np.random.Generator) -> Floats:
         """From a run that ends with one gap, which is the first step of the paths."""
         transition, outputs = self.problem[:2]
-        states = self.state[:, None] + normal_draws(variance * self.matrices[0], count, rng)
+        doubt, noise = map(covariance_root, variance * self.matrices[:2])
+        states = self.state[:, None] + doubt @ rng.standard_normal((len(doubt), count))
         futures = rng.normal(0, variance**0.5, (horizon, count))
         for values in futures:
             values += (outputs[0] + outputs[1]) @ states
-            states = transition @ states + normal_draws(variance * self.matrices[1], count, rng)
+            states = transition @ states + noise @ rng.standard_normal(states.shape)
         return futures.T
 
 

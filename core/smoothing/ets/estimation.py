@@ -23,6 +23,9 @@ from core.smoothing.ets.maximum import Maxima, maximise
 from core.smoothing.ets.spec import SMOOTHING, EtsSpec, Form
 from core.smoothing.seasonality import season_dropped, season_obstacle
 
+# Longer series only make the comparison of forms slower.
+ENOUGH_TO_CHOOSE = 20_000
+
 UNSTABLE = Notice(
     "unstable",
     "With these weights the effect of an old error grows with time, so the model will drift away "
@@ -36,14 +39,22 @@ def fit_ets(spec: EtsSpec, series: Series) -> Estimate:
     span = extent(series.values)
     values = series.values[span.start : span.stop]
     forms = _feasible(spec, series, values, period, notices)
-    maxima = maximise(values, forms, period, spec.fixed, spec.cautious and spec.trend is None)
+    cautious = spec.cautious and spec.trend is None
     sizes = {form: _estimated(form, period, spec.fixed) for form in forms}
+    if len(forms) > 1 and span.observed > (enough := max(ENOUGH_TO_CHOOSE, 10 * period)):
+        latest = values[np.flatnonzero(~np.isnan(values))[-enough] :]
+        trial = maximise(latest, forms, period, spec.fixed, cautious)
+        forms = _finalists([trial.plan.forms[row] for row in _ranked(trial, sizes)] + forms)
+        message = f"The form was chosen on the latest {enough} values, and then fitted to all."
+        notices.append(Notice("chosen_on_latest", message))
+    maxima = maximise(values, forms, period, spec.fixed, cautious)
 
     fallback = None
     for row in _ranked(maxima, sizes):
         model = maxima.model(row)
-        history = run(model, values, span.observed < len(values)).history
-        if not np.isfinite(history).all() or (model.form.relative and history[MEAN].min() <= 0):
+        filtered = run(model, values, span.observed < len(values))
+        history = filtered.history
+        if not filtered.sound().all():
             continue
         if _is_stable(model, len(values)):
             break
@@ -114,6 +125,12 @@ def _feasible(
     if obstacle and spec.seasonal is None:
         notices.append(season_dropped(obstacle))
     return comparable or forms[:1]
+
+
+def _finalists(ranked: list[Form]) -> list[Form]:
+    """The best form, and the best one that earlier values cannot drive to 0."""
+    safe = [form for form in ranked if not form.needs_positive]
+    return list(dict.fromkeys(ranked[:1] + safe[:1]))
 
 
 def _ranked(maxima: Maxima, sizes: Mapping[Form, int]) -> Iterator[int]:

@@ -62,8 +62,7 @@ class ConditionedEts(Conditioned):
     def _filtered(self, stop: int) -> Filtered:
         values = self.series.values[self.start : stop]
         filtered = run(self._initial, values, self.observed < len(values))
-        means = filtered.history[MEAN, : self.stop - self.start]
-        sound = (means > 0) if self.form.relative else np.isfinite(means)
+        sound = filtered.sound()[: self.stop - self.start]
         if not sound.all():
             raise self._lost(self.start + int(sound.argmin()))
         return filtered

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Bools, Floats
 from core.numerics.jit import kernel
 from core.smoothing.ets.spec import Form
 
@@ -32,6 +32,12 @@ class Filtered(NamedTuple):
     model: Model
     # Of the last state's first entries, over sigma2. Empty if there was no gap.
     covariance: Floats
+
+    def sound(self) -> Bools:
+        """Where the prediction and its variance are ones that the model can have."""
+        means, spreads = self.history[MEAN], self.history[SPREAD]
+        sound: Bools = np.isfinite(self.history.sum(axis=0)) & (spreads > 0)
+        return sound & (means > 0) if self.model.form.relative else sound
 
 
 def run(model: Model, values: Floats, gaps: bool) -> Filtered:

@@ -7,7 +7,7 @@ import numpy as np
 from core.arrays import Floats
 from core.model.predictive import Gaussian, Predictive, Sampled
 from core.numerics.jit import kernel
-from core.smoothing.common import normal_draws
+from core.smoothing.common import covariance_root
 from core.smoothing.ets.filter import Filtered, Model
 
 PATHS = 5_000
@@ -149,7 +149,8 @@ def paths(
     alpha, beta, gamma, phi = weights
     states = np.repeat(state[: 2 + horizon, None], count, axis=1)
     if tracked := min(len(last.covariance), len(states)):
-        states[:tracked] += normal_draws(variance * last.covariance[:tracked, :tracked], count, rng)
+        root = covariance_root(variance * last.covariance[:tracked, :tracked])
+        states[:tracked] += root @ rng.standard_normal((tracked, count))
     level, slope = states[:2]
     futures = np.empty((horizon, count))
     with np.errstate(all="ignore"):  # the caller refuses what is not finite

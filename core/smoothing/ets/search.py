@@ -22,7 +22,6 @@ from core.smoothing.ets.likelihood import (
     BETA,
     GAMMA,
     LEVEL,
-    PANEL,
     PHI,
     PROPORTIONAL,
     RELATIVE,

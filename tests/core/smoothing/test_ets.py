@@ -16,7 +16,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from core.errors import InputError
 from core.numerics.lanes import LANES
 from core.smoothing.ets import likelihood
-from tests.support.samples import codes, fitted, plain, seasonal_walk, sncf, with_gaps
+from tests.support.samples import arma, codes, fitted, plain, seasonal_walk, sncf, with_gaps
 
 A, M = "additive", "multiplicative"
 TRENDS = ("none", A, "damped", M, "multiplicative_damped")
@@ -253,6 +253,13 @@ def test_long_periods(period, length):
     assert model.estimate.converged
     lower, upper = model.forecast(30, [99.9]).bounds(99.9)
     assert ((lower < y[length:]) & (y[length:] < upper)).all()
+
+
+def test_a_very_long_series_is_fitted_whole_after_a_choice_on_its_end():
+    model = fitted(plain(arma(30_000, ma=[-0.7]).cumsum()), "ets")
+    assert codes(model) == {"chosen_on_latest"}
+    assert model.estimate.n_observations == 30_000
+    assert_allclose(model.estimate.values()["alpha"], 0.3, atol=0.015)
 
 
 def test_a_cut_series_restarts_with_the_same_weights():

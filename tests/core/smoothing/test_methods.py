@@ -30,8 +30,9 @@ def test_the_seasonal_test_uses_bartletts_band():
     verdicts = []
     for seed in range(40):
         y = arma(60, ar=[0.3], seed=seed) + 0.6 * np.sin(np.arange(60) * np.pi / 2)
-        correlations, bands = acf(y, nlags=4, alpha=0.1)
-        verdicts.append(abs(correlations[4]) > bands[4, 1] - correlations[4])
+        _, *shorter, seasonal = acf(y, nlags=4)
+        band = stats.norm.ppf(0.95) * np.sqrt((1 + 2 * np.sum(np.square(shorter))) / 60)
+        verdicts.append(abs(seasonal) > band)
         assert is_seasonal(y, 4) == verdicts[-1]
     assert 5 < sum(verdicts) < 35
 
