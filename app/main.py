@@ -8,18 +8,10 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 
-from app import health
-from app.aggregates.routes import router as aggregates
-from app.analysis.moving_average import router as moving_averages
-from app.backtests.routes import router as backtests
-from app.decompose.routes import router as decompose
-from app.forecasts.routes import router as forecasts
 from app.http import docs, problems
 from app.http.auth import RequireKey
-from app.models.insight_routes import router as insights
-from app.models.routes import router as models
+from app.routes import ROUTERS
 from app.runtime import Runtime
-from app.series.routes import router as series
 from app.settings import Settings
 from app.warmup import warm_up
 
@@ -53,17 +45,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.runtime = runtime
-    for router in (
-        health.router,
-        forecasts,
-        series,
-        models,
-        insights,
-        backtests,
-        aggregates,
-        decompose,
-        moving_averages,
-    ):
+    for router in ROUTERS:
         app.include_router(router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     problems.install(app)

@@ -95,7 +95,8 @@ def read_series(data: SeriesData) -> tuple[Series, list[Notice]]:
     given = [data.period] if isinstance(data.period, int | float) else data.period or []
     periods = chosen_periods(grid, given)
     regressors = dict(zip(names, columns[1:], strict=True))
-    return Series(columns[0], grid, periods, regressors).checked(), notices
+    unknown = not (given or grid.dated)
+    return Series(columns[0], grid, periods, regressors, (), unknown).checked(), notices
 
 
 def chosen_periods(grid: Grid, given: Sequence[float]) -> tuple[float, ...]:
