@@ -96,4 +96,8 @@ def test_the_worked_example(client):
     table = compare(client)
     assert list(table["rmse"].columns) == ["direct", "sectors", "uses", "reconciled"]
     assert len(table) == 9
-    assert 0.4 < table.loc["AR(1)", ("rmse", "direct")] < table.loc["seasonal_naive", ("rmse", "direct")]
+    assert (
+        0.4
+        < table.loc["AR(1)", ("rmse", "direct")]
+        < table.loc["seasonal_naive", ("rmse", "direct")]
+    )
