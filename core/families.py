@@ -6,6 +6,8 @@ from core.adjustment.mstl_family import MSTL
 from core.adjustment.regression.family import REGRESSION
 from core.arima.family import ARIMA
 from core.auto.family import AUTO, AUTO_ARIMA
+from core.bayes_trend.family import BAYES_TREND
+from core.combination.family import COMBINATION
 from core.custom.family import STATE_SPACE
 from core.model.fitting import fit, load, load_estimate, parse_spec, register
 from core.model.spec import Spec
@@ -36,6 +38,8 @@ FAMILIES = {
     "tsb": TSB,
     "regression": REGRESSION,
     "mstl": MSTL,
+    "bayes_trend": BAYES_TREND,
+    "combination": COMBINATION,
 }
 
 if TYPE_CHECKING:

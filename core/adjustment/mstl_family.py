@@ -18,7 +18,7 @@ from core.model.document import to_document
 from core.model.estimate import Estimate
 from core.model.family import Conditioned, Family, Part, Regressors, View
 from core.model.fitted import FittedModel
-from core.model.fitting import NestedSpec, fit, load, parse_spec
+from core.model.fitting import NestedSpec, fit, load, parse_spec, require_no_limits
 from core.model.predictive import Predictive
 from core.numerics.extent import extent
 from core.series.series import Series
@@ -41,9 +41,8 @@ class MstlSpec(MstlOptions, ModedSpec):
 
     @model_validator(mode="after")
     def _limits_are_outside(self) -> Self:
-        inner = self.model
-        if inner and (inner.bias_adjust or (inner.floor, inner.ceiling) != (None, None)):
-            raise ValueError("put `floor`, `ceiling` and `bias_adjust` beside `model`, not in it")
+        if self.model:
+            require_no_limits(self.model, "model")
         return self
 
     @model_validator(mode="after")
@@ -181,7 +180,7 @@ class ConditionedMstl(Conditioned):
 
     def forecast(self, horizon: int, future: Regressors) -> _Reseasoned:
         return _Reseasoned(
-            self.nested.conditioned.forecast(horizon, self._adjusted_future(horizon, future)),
+            self.nested.predictive(horizon, self._adjusted_future(horizon, future)),
             self.nested.spec.resolved_transform(),
             math.sqrt(self.estimate.details["report"]["variance_inflation"]),
             self.adjusted.split.ahead(horizon).sum(axis=0),

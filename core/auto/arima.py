@@ -10,10 +10,10 @@ from core.arima.sample import costs
 from core.arima.spec import ArimaSpec
 from core.arima.structure import Differencing
 from core.arrays import Floats
-from core.auto.differences import SEASONAL_WINDOW, differences, flat, seasonal_differences
+from core.auto.differences import differences, flat, seasonal_differences
 from core.auto.order_search import Candidate, highest_orders, rank_candidates, structure_for
 from core.auto.spec import AutoArimaSpec
-from core.decomposition.stl import stl
+from core.decomposition.stl import fill_gaps
 from core.errors import InputError, Notice
 from core.limits import MAX_LAG
 from core.model.estimate import Estimate
@@ -92,8 +92,8 @@ def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> list[Arim
     gaps = len(values) - len(known)
     if gaps and costs(len(values), gaps, len(regressors), widest.width, 0)[0] > SEARCH_OPERATIONS:
         latest = slice(-2 * len(known), None)
-        values = _filled(values, period)[latest]
-        regressors = {name: _filled(column, 1)[latest] for name, column in regressors.items()}
+        values = fill_gaps(values, period)[latest]
+        regressors = {name: fill_gaps(column, 1)[latest] for name, column in regressors.items()}
 
     def as_spec(candidate: Candidate) -> ArimaSpec:
         p, q, seasonal_p, seasonal_q = candidate.orders
@@ -142,11 +142,3 @@ def _differencing(spec: AutoArimaSpec, noise: Floats, period: int, values: Float
             Differencing(0, seasonal, period).apply(noise[None])[0], size, 2 - seasonal
         )
     return Differencing(order, seasonal, period)
-
-
-def _filled(values: Floats, period: int) -> Floats:
-    """Gaps filled along straight lines, around the seasonal pattern."""
-    seasonal = stl(values, period, SEASONAL_WINDOW).seasonal if period > 1 else 0 * np.isnan(values)
-    known = np.flatnonzero(~np.isnan(values))
-    line: Floats = np.interp(np.arange(len(values)), known, (values - seasonal)[known])
-    return line + seasonal

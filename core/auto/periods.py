@@ -1,7 +1,8 @@
 """Finding the seasonal periods of a series that has no dates.
 
-Every period is screened at once, through the autocovariances. The best few then face an F test of
-their seasonal means beside the series' own lags, which a trend or a stochastic cycle does not pass.
+Every period is screened at once, through the autocovariances. The best few, and the calendar's
+usual ones, then face an F test of their seasonal means beside the series' own lags, which a trend
+or a stochastic cycle does not pass.
 """
 
 import math
@@ -9,95 +10,131 @@ import math
 import numpy as np
 import scipy  # its submodules load on first use
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.numerics.extent import extent
 from core.smoothing.seasonality import interpolated
 
+WEEKS_IN_YEAR = 365.2425 / 7
+USUAL = 4, 7, 12, 24, WEEKS_IN_YEAR, 168, 365.2425
 LATEST = 20_000
 FEWEST_CYCLES = 2.5
-MOST_PERIODS = 2
-SHORTLIST = 6
+SHORTLIST = 4
 LAGS = 3
+# The chance of finding a usual period in a series that has none, and that of finding another.
+USUAL_ALARMS, OTHER_ALARMS = 0.002, 0.001
+# In a short series, lags can mimic even a pattern that has this share of the variance.
 PLAIN_SHARE = 0.85
-# The chance of finding a period in a series that has none.
-FALSE_ALARMS = 0.002
-# A period that divides the best one this many times, and has most of its pattern, is reported too.
-FEWEST_WITHIN, MOST_OF_PATTERN = 5, 0.6
+# A second period holds the first at least this many times.
+FEWEST_WITHIN = 5
 
 
-def find_periods(values: Floats) -> tuple[int, ...]:
+def find_periods(values: Floats) -> tuple[float, ...]:
     """Shortest first; (1,) if there is none."""
     span = extent(values)
     if span.observed < 10 or span.size <= 0:
         return (1,)
     values = interpolated(values[span.start : span.stop])[-LATEST:] / span.size
-    found: list[int] = []
-    while len(found) < MOST_PERIODS and (period := _strongest(values)) and period not in found:
-        found.append(period)
-        values = _less_pattern(values, period)
-    return tuple(sorted(found)) or (1,)
+    best = _Search(values, 1).best()
+    if best is None:
+        return (1,)
+    if longer := _Search(values, best).best():
+        return best, longer
+    return (best,)
 
 
-def _less_means(values: Floats, period: int) -> Floats:
-    seasons = np.arange(len(values)) % period
-    return np.asarray(values - (np.bincount(seasons, values) / np.bincount(seasons))[seasons])
+def _less_means(values: Floats, period: float) -> Floats:
+    """Of each row, if there are several."""
+    seasons = (np.arange(values.shape[-1]) % period).astype(np.int64).clip(max=int(period) - 1)
+    counts = np.bincount(seasons)
+    means = [np.bincount(seasons, row) / counts for row in np.atleast_2d(values)]
+    return np.asarray(values - np.array(means)[:, seasons].reshape(values.shape))
 
 
-def _less_pattern(values: Floats, period: int) -> Floats:
+def _less_pattern(values: Floats, period: float) -> Floats:
     """The series less its seasonal means and the trend that is fitted with them."""
-    rest, time = _less_means(values, period), _less_means(np.arange(float(len(values))), period)
+    rest, time = _less_means(np.array([values, np.arange(len(values))]), period)
     return np.asarray(rest - time * (time @ rest) / (time @ time))
 
 
-def _strongest(values: Floats) -> int | None:
-    values = _less_pattern(values, 1)
-    if np.abs(values).max() < 1e-10:
-        return None
-    longest = int(len(values) / FEWEST_CYCLES)
-    persistence = values[1:] @ values[:-1] / (values @ values)
-    white = _less_means(values[1:] - max(persistence, 0) * values[:-1], 1)
-    shares = _pattern_shares(white, longest)
-    screened = {p: _evidence(1 - share, p - 1, len(white) - p) for p, share in shares.items()}
-    shortlist = sorted(sorted(screened, key=screened.__getitem__)[-SHORTLIST:])
-    # In a short series, lags can mimic even a pattern that is plain to see.
-    tested = {
-        p: max(_tested(values, p), screened[p] / 2 * (shares[p] > PLAIN_SHARE)) for p in shortlist
-    }
-    best = max(tested, key=tested.__getitem__)
-    # The chance is spent mostly on short periods, which are the likely ones.
-    if tested[best] < -math.log(FALSE_ALARMS / (best * math.log(longest))):
-        return None
-    within = (p for p in range(FEWEST_WITHIN, best // FEWEST_WITHIN + 1) if best % p == 0)
-    return next((p for p in within if shares[p] > MOST_OF_PATTERN * shares[best]), best)
+class _Search:
+    """For a period in what the pattern of a `known` one leaves."""
 
+    def __init__(self, values: Floats, known: float) -> None:
+        self.values, self.known = _less_pattern(values, known), known
+        n = len(values) - LAGS
+        lagged = (self.values[lag : lag + n] for lag in range(LAGS + 1))
+        self.rows = np.array([np.linspace(0, 1, n), *lagged])
 
-def _pattern_shares(values: Floats, longest: int) -> dict[int, float]:
-    """For each period, about the share of the variance that its seasonal means have."""
-    n = len(values)
-    products = np.fft.irfft(np.abs(np.fft.rfft(values, 2 * n)) ** 2)[:n]
-    products /= products[0]
-    return {p: p / n * (1 + 2 * float(products[p::p].sum())) for p in range(2, longest + 1)}
+    def best(self) -> float | None:
+        values, known = self.values, self.known
+        if np.abs(values).max() < 1e-10:
+            return None
+        longest = int(len(values) / FEWEST_CYCLES)
+        persistence = float(values[1:] @ values[:-1] / (values @ values))
+        shares = _pattern_shares(values[1:] - max(persistence, 0) * values[:-1], longest)
+        periods = np.arange(len(shares))
+        screened = _evidence(1 - shares, periods - 1, len(values) - 1 - periods)
+        shortest = 2 if known == 1 else FEWEST_WITHIN * known
+        allowed = periods[(periods >= shortest) & (periods % known == 0)]
+        listed = allowed[np.argsort(-screened[allowed], kind="stable")[:SHORTLIST]].tolist()
+        # A multiple of a period has its pattern too.
+        listed += [p for p in allowed.tolist() if listed[0] % p == 0]
+        usual = [p for p in USUAL if shortest <= p <= longest and (p % known == 0 or known == 7)]
 
+        plain = self._unexplained(1)
+        margins = {}
+        for period in sorted({*listed, *usual}):
+            width = int(period)
+            left = self._unexplained(period) / plain
+            evidence = _evidence(left, width - 1, len(values) - width - 2 * LAGS - 1)
+            if period == width and shares[width] > PLAIN_SHARE:
+                evidence = max(evidence, screened[width])
+            # The chance for others is spent mostly on the short ones, which are likelier.
+            chance = USUAL_ALARMS if period in usual else OTHER_ALARMS / period / math.log(longest)
+            margins[period] = float(evidence) + math.log(chance)
+        best = max(margins, key=margins.__getitem__, default=None)
+        if best is None or margins[best] < 0:
+            return None
+        # A shorter period that has most of the pattern comes first; the search goes on from it.
+        for period in margins:
+            if period < best and margins[period] > 0 and self._holds(period, best, shares, usual):
+                return period
+        return best
 
-def _tested(values: Floats, period: int) -> float:
-    if np.abs(_less_pattern(values, period)).max() < 1e-10:
-        return math.inf
-    n = len(values) - LAGS
-    columns = [np.linspace(0, 1, n), *(values[lag : lag + n] for lag in range(LAGS + 1))]
+    def _holds(self, short: float, long: float, shares: Floats, usual: list[float]) -> bool:
+        times = long / short
+        if abs(times - round(times)) * short > 0.5 or short != int(short):
+            return short in usual and abs(times - round(times)) * short < 0.5
+        n, width = len(self.values), round(long)
+        extra = (shares[width] - shares[int(short)]) / max(1 - shares[int(short)], 1e-12)
+        adds_nothing = _evidence(1 - extra, width - int(short), n - 1 - width) < 7
+        is_within = short >= FEWEST_WITHIN <= times and shares[int(short)] > shares[width] / 2
+        return bool(adds_nothing or is_within)
 
-    def unexplained(period: int) -> float:
-        data = np.column_stack([_less_means(column, period) for column in columns])
+    def _unexplained(self, period: float) -> float:
+        data = _less_means(self.rows, period).T
         errors = data[:, -1] - data[:, :-1] @ np.linalg.lstsq(data[:, :-1], data[:, -1])[0]
         return float(errors @ errors) + 1e-24
 
-    return _evidence(unexplained(period) / unexplained(1), period - 1, n - period - LAGS - 1)
+
+def _pattern_shares(values: Floats, longest: int) -> Floats:
+    """For each period from 0, about the share of the variance that its seasonal means have."""
+    n, values = len(values), values - values.mean()
+    products = np.fft.irfft(np.abs(np.fft.rfft(values, 2 * n)) ** 2)[:n]
+    products /= products[0] + 1e-300
+    # The last cycle is seldom whole, which matters for the few periods with a strong pattern.
+    shares = np.array(
+        [0, 0, *(p / n * (1 + 2 * products[p::p].sum()) for p in range(2, longest + 1))]
+    )
+    for period in np.flatnonzero(shares > 0.5)[:200].tolist():
+        shares[period] = 1 - np.square(_less_means(values, period)).sum() / (values @ values)
+    return shares
 
 
-def _evidence(left: float, used: int, free: int) -> float:
+def _evidence(left: Floats | float, used: Ints | int, free: Ints | int) -> Floats:
     """Minus the log of an F test's p-value, where the larger model leaves a share `left`."""
-    if free < 1:
-        return 0.0
-    a, b, x = free / 2, used / 2, min(max(left, 1e-12), 1)
-    if (chance := scipy.special.betainc(a, b, x)) > 1e-280:
-        return -math.log(chance)
-    return float(scipy.special.betaln(a, b)) - a * math.log(x / a ** (1 / a)) - b * math.log1p(-x)
+    a, b, x = np.maximum(free, 1) / 2, np.maximum(used, 1) / 2, np.clip(left, 1e-12, 1 - 1e-12)
+    chance = scipy.special.betainc(a, b, x)
+    beyond = scipy.special.betaln(a, b) + np.log(a) - a * np.log(x) - (b - 1) * np.log1p(-x)
+    evidence = np.where(chance > 1e-280, -np.log(chance.clip(1e-280)), beyond)
+    return np.where(np.asarray(free) > 0, evidence, 0)

@@ -18,6 +18,11 @@ class AutoSpec(AdjustedSpec):
     type: Literal["auto"] = "auto"
     non_negative: Flag = True
     """Keep points and bounds at 0 or above, as long as the series has never been negative."""
+    preset: Literal["accurate", "fast"] = "accurate"
+    """`fast` keeps only the cheapest members, for very large batches."""
+
+    def outlier_finder(self) -> AdjustedSpec:
+        return AutoArimaSpec(**self.shared_fields())
 
 
 class AutoArimaSpec(AdjustedSpec):

@@ -17,6 +17,7 @@ Mapper = Callable[[Floats], Floats]
 # In the order in which they are added up.
 ADDITIVE = ("trend", "cycle", "regression", "seasonal")
 _WITHIN_REGRESSION = ("calendar", "level_shifts", "outliers")
+ONE_DEVIATION = 68.26894921
 
 
 def component_table(
@@ -74,10 +75,25 @@ def forecast_component_table(
     return table.columns
 
 
+def parts_in_units(model: FittedModel, parts: Mapping[str, Part]) -> dict[str, Part]:
+    """A nested model's parts with its transform undone, for the model that holds it."""
+    table = _Table(model.transform_pair()[1], (ONE_DEVIATION,))
+    table.add_components({name: part for name, part in parts.items() if name != "expected"})
+    if "expected" in parts:
+        table.add("expected", parts["expected"])
+
+    def undone(name: str) -> Part:
+        low, high = (table.columns.get(f"{name}_{side}") for side in bound_names(table.levels))
+        variances = None if low is None or high is None else ((high - low) / 2) ** 2
+        return Part(table.columns[name], variances)
+
+    return {name: undone(name) for name in parts}
+
+
 def _parts(
     model: FittedModel, seed: int | None, parts_of: Callable[[Conditioned], Mapping[str, Part]]
 ) -> dict[str, Part]:
-    if seed is None:
+    if seed is None or model.conditioned.allows_for_parameters:
         return dict(parts_of(model.conditioned))
     return with_parameter_uncertainty(model.conditioned, seed, parts_of)
 

@@ -47,6 +47,10 @@ class AdjustedSpec(Spec):
             raise ValueError("two `interventions` have the same name")
         return self
 
+    def outlier_finder(self) -> "AdjustedSpec":
+        """The state-space model whose residuals are searched for outliers."""
+        return self
+
     def shared_fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in AdjustedSpec.model_fields if name != "type"}
 

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.errors import InputError, Notice
 from core.model.estimate import Estimate
 from core.model.predictive import Predictive
@@ -38,6 +38,9 @@ class Part(NamedTuple):
 
 class Conditioned(ABC):
     """A model with fixed parameters that has seen a series."""
+
+    # Whether its intervals already include the uncertainty of its parameters.
+    allows_for_parameters = False
 
     def __init__(self, estimate: Estimate, series: Series, offset: int) -> None:
         """The series starts `offset` steps after the one that the model was fitted to."""
@@ -69,6 +72,18 @@ class Conditioned(ABC):
     def parameter_draws(self, count: int, rng: np.random.Generator) -> Iterator["Conditioned"]:
         """The model with parameters drawn from the distribution of their estimates."""
         raise self.unsupported("intervals with parameter uncertainty")
+
+    def check(self) -> None:
+        """Raise now what `forecast` would, if the model cannot follow this series."""
+        return
+
+    def notices(self) -> list[Notice]:
+        """What was decided for the series as it now stands."""
+        return []
+
+    def set_aside(self) -> Ints:
+        """The positions of values that the model has taken for glitches, and not learnt from."""
+        return np.zeros(0, np.int64)
 
     def caveats(self) -> list[Notice]:
         """What a reader of the components should know."""

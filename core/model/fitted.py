@@ -12,7 +12,7 @@ from core.lazy import lazy
 from core.model.calibration import Calibrated
 from core.model.effects import with_effects
 from core.model.estimate import Estimate
-from core.model.family import Conditioned
+from core.model.family import Conditioned, Regressors
 from core.model.forecast import (
     DEFAULT_LEVELS,
     Forecast,
@@ -144,16 +144,21 @@ class FittedModel:
         levels = checked_levels(tuple(levels))
         reach, columns, steps = self.future(horizon, future_regressors)
         with np.errstate(over="ignore", invalid="ignore"):  # `finish` refuses what overflows
-            if parameter_uncertainty:
-                predictive: Predictive = uncertain_forecast(
-                    self.conditioned, seed, lambda model: model.forecast(reach, columns)
-                )
-            else:
-                predictive = self.conditioned.forecast(reach, columns)
-            if calibration := self.estimate.details.get("calibration"):
-                predictive = Calibrated(predictive, calibration)
+            predictive = self.predictive(reach, columns, seed if parameter_uncertainty else None)
             table = in_units(self.spec, predictive, levels)[:, steps]
         return finish(self.spec, self.series, levels, table)
+
+    def predictive(self, reach: int, future: Regressors, seed: int | None = None) -> Predictive:
+        """On the model's scale. With a `seed`, it includes the parameters' uncertainty."""
+        predictive: Predictive
+        if seed is None or self.conditioned.allows_for_parameters:
+            predictive = self.conditioned.forecast(reach, future)
+        else:
+            predictive = uncertain_forecast(
+                self.conditioned, seed, lambda model: model.forecast(reach, future)
+            )
+        calibration = self.estimate.details.get("calibration")
+        return Calibrated(predictive, calibration) if calibration else predictive
 
     def residuals(self) -> Residuals:
         errors, variances = self.conditioned.one_step_errors()
@@ -166,7 +171,8 @@ class FittedModel:
     @lazy
     def notices(self) -> tuple[Notice, ...]:
         """What a reader of any forecast from this model should know."""
-        return (*self.estimate.notices, *gap_notices(self.series), *self._outdated())
+        current = self.conditioned.notices()
+        return (*self.estimate.notices, *current, *gap_notices(self.series), *self._outdated())
 
     def _outdated(self) -> list[Notice]:
         if not self.advanced:
@@ -181,6 +187,10 @@ class FittedModel:
         start = self.series.grid.steps_from(self.span.grid) or 0
         first_new = max(self.span.length - start, 0)
         _, errors, scores = self.residuals()
+        if len(glitches := self.conditioned.set_aside()):
+            kept = np.ones(len(self.prepared))
+            kept[glitches] = np.nan
+            errors, scores = errors * self.on_grid(kept), scores * self.on_grid(kept)
         return staleness(errors, scores, first_new, float(np.nanmax(np.abs(self.prepared.values))))
 
     def summary(self) -> dict[str, Any]:

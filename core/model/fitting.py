@@ -57,12 +57,27 @@ def _parse_nested(data: Any) -> Spec:
         _nesting.reset(token)
 
 
+def _parse_stored(data: Any) -> Spec:
+    """An automatic model may have settled on one that nests deeper than a request may."""
+    token = _nesting.set(-MAX_NESTING - 1)
+    try:
+        return parse_spec(data)
+    finally:
+        _nesting.reset(token)
+
+
 # A field of one spec that holds another.
 NestedSpec = Annotated[
     SerializeAsAny[Spec],
     BeforeValidator(_parse_nested),
     WithJsonSchema({"type": "object", "description": "Any model spec."}),
 ]
+
+
+def require_no_limits(inner: Spec, field: str) -> None:
+    """For a validator: these act on a finished forecast, which a nested model does not make."""
+    if inner.bias_adjust or (inner.floor, inner.ceiling) != (None, None):
+        raise ValueError(f"put `floor`, `ceiling` and `bias_adjust` beside `{field}`, not in it")
 
 
 def fit(spec: Spec, series: Series) -> FittedModel:
@@ -120,12 +135,12 @@ def _fit_calibrated(spec: Spec, series: Series) -> FittedModel:
 
 def load(document: Document, series: Series) -> FittedModel:
     """A stored model, advanced to the series as it now stands."""
-    requested, estimate, span = from_document(document, parse_spec)
+    requested, estimate, span = from_document(document, _parse_stored)
     return _assemble(requested, estimate, span, series, series).advance(series)
 
 
 def load_estimate(document: Document) -> Estimate:
-    return from_document(document, parse_spec)[1]
+    return from_document(document, _parse_stored)[1]
 
 
 def _assemble(

@@ -28,7 +28,8 @@ Refit = Callable[[AdjustedSpec], FittedModel]
 
 def fit_with_outliers(spec: AdjustedSpec, refit: Refit) -> FittedModel:
     search = spec.outliers if isinstance(spec.outliers, OutlierSearch) else OutlierSearch()
-    plain = spec.model_copy(update={"outliers": False})
+    finder = spec.outlier_finder()
+    plain = finder.model_copy(update={"outliers": False})
     model = refit(plain)
     threshold = search.threshold or NormalDist().inv_cdf(1 - 0.025 / model.estimate.n_observations)
 
@@ -61,9 +62,11 @@ def fit_with_outliers(spec: AdjustedSpec, refit: Refit) -> FittedModel:
         return model, found
 
     model, found = grown(model, [])
-    if found and model.spec.type != spec.type:
+    if found and model.spec.type != finder.type:
         # An automatic spec chooses again, now that the outliers no longer mislead it.
         model, found = grown(including(plain, found), found)
+    if finder is not spec:
+        model = including(spec.model_copy(update={"outliers": False}), found)
     return _reported(model, found)
 
 

@@ -37,7 +37,14 @@ def future_paths(
     with np.errstate(over="ignore", invalid="ignore"):
         paths = model.conditioned.simulate(reach, future, count, np.random.default_rng(seed))
     paths = paths.reshape(count, reach, *model.series.values.shape[1:])[:, steps]
-    return model.transform_pair()[1](paths).clip(*limits_of(model.spec, model.series))
+    paths = model.transform_pair()[1](paths).clip(*limits_of(model.spec, model.series))
+    if not np.isfinite(paths).all():
+        raise InputError(
+            "unbounded_forecast",
+            "Some of this model's paths are not finite. Use a shorter horizon, another transform, "
+            "or a `ceiling`.",
+        )
+    return paths
 
 
 def past_paths(model: FittedModel, component: str, count: int, seed: int = 0) -> Floats:

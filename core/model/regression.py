@@ -6,7 +6,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError, Notice, listing
+from core.model.spec import Spec
 from core.numerics.least_squares import independent_columns
+from core.series.series import Series
 
 # Errors this small against the data are rounding.
 EXACT = 1e-13
@@ -25,6 +27,20 @@ def check_names(own: Collection[str], regressors: Collection[str], fixed: Collec
             f"`fixed` names {listing(strangers)}, which the model does not have. Its parameters "
             f"are {listing([*own, *regressors], 50)}.",
         )
+
+
+def ignore_regressors(spec: Spec, series: Series) -> list[Notice]:
+    """The estimate's spec must then say `regressors=()`."""
+    if spec.regressors:
+        raise InputError(
+            "unsupported",
+            f"A `{spec.type}` model takes no regressors, and the spec names "
+            f"{listing(spec.regressors)}. Leave them out, or use `arima` or `structural`.",
+        )
+    if not series.regressors:
+        return []
+    message = f"This model takes no regressors, so it ignores {listing(list(series.regressors))}."
+    return [Notice("regressors_ignored", message)]
 
 
 def effect(regressors: Mapping[str, Floats], coefficients: Mapping[str, float]) -> Floats | float:

@@ -12,11 +12,12 @@ from core.lazy import lazy
 from core.model.estimate import EXACT_FIT, Estimate, Parameter
 from core.model.family import Conditioned, Family, Part, Regressors, View
 from core.model.predictive import Gaussian, Predictive
+from core.model.regression import ignore_regressors
 from core.model.seasons import too_short, whole_period
 from core.model.spec import Spec
 from core.numerics.extent import extent
 from core.series.series import Series
-from core.smoothing.common import concentrated, ignore_regressors, working_variance
+from core.smoothing.common import concentrated, working_variance
 from core.smoothing.fields import Period
 from core.statespace.filter import Moments
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from core.arrays import Bools, Floats
-from core.errors import InputError, Notice, listing
+from core.errors import InputError
 from core.limits import MAX_HORIZON
 from core.model.estimate import Estimate, Parameter
 from core.model.spec import Spec
@@ -14,20 +14,6 @@ from core.series.series import Series
 
 # Errors below this share of the values are rounding: the fit is exact.
 ROUNDING = 1e-13
-
-
-def ignore_regressors(spec: Spec, series: Series) -> list[Notice]:
-    """The estimate's spec must then say `regressors=()`."""
-    if spec.regressors:
-        raise InputError(
-            "unsupported",
-            f"A `{spec.type}` model takes no regressors, and the spec names "
-            f"{listing(spec.regressors)}. Leave them out, or use `arima` or `structural`.",
-        )
-    if not series.regressors:
-        return []
-    message = f"This model takes no regressors, so it ignores {listing(list(series.regressors))}."
-    return [Notice("regressors_ignored", message)]
 
 
 def refuse_values(series: Series, wrong: Bools, code: str, need: str, remedy: str) -> None:

@@ -19,10 +19,11 @@ from core.arrays import Floats
 from core.lazy import lazy
 from core.model.estimate import EXACT_FIT, Estimate
 from core.model.family import Conditioned, Family, Part, Regressors, View
+from core.model.regression import ignore_regressors
 from core.model.spec import Spec
 from core.numerics.jit import kernel
 from core.series.series import Series
-from core.smoothing.common import ROUNDING, ignore_regressors, parameters_of, refuse_values
+from core.smoothing.common import ROUNDING, parameters_of, refuse_values
 from core.smoothing.fields import Fixed, check_fixed
 from core.statespace.filter import Moments
 

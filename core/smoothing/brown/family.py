@@ -13,6 +13,7 @@ from core.limits import MAX_PERIOD
 from core.model.estimate import EXACT_FIT, Estimate
 from core.model.family import Conditioned, Family, Part, Regressors, View
 from core.model.predictive import Gaussian
+from core.model.regression import ignore_regressors
 from core.model.seasons import require_season, too_short
 from core.model.spec import Spec
 from core.numerics.extent import extent
@@ -31,7 +32,6 @@ from core.smoothing.brown.discounting import (
 )
 from core.smoothing.common import (
     concentrated,
-    ignore_regressors,
     padded,
     parameters_of,
     trailing_gaps,

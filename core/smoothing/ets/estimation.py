@@ -8,13 +8,13 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import InputError, Notice
 from core.model.estimate import EXACT_FIT, NOT_CONVERGED, Estimate
+from core.model.regression import ignore_regressors
 from core.model.seasons import require_season, too_short, whole_period
 from core.numerics.extent import extent
 from core.series.series import Series
 from core.smoothing.common import (
     ROUNDING,
     concentrated,
-    ignore_regressors,
     parameters_of,
     require_positive,
 )

@@ -86,6 +86,9 @@ class ConditionedEts(Conditioned):
     def _on_grid(self, values: Floats) -> Floats:
         return padded(values, self.start, len(self.series))
 
+    def check(self) -> None:
+        _ = self._last
+
     def forecast(self, horizon: int, future: Regressors) -> Predictive:
         skipped = trailing_gaps(self.series, self.stop)
         return distribution(self._last, self.variance, skipped, horizon)

@@ -98,6 +98,9 @@ class EtsSpec(Spec):
     def forms(self) -> list[Form]:
         """The simplest first."""
         forms = _forms(self.error, self.trend, self.seasonal)
+        if self.transform:
+            # A transform has no natural zero: ratios on its scale would depend on the units.
+            forms = tuple(form for form in forms if not form.needs_positive) or forms
         return (
             [form for form in forms if all(name in form.names() for name in self.fixed)]
             if self.fixed

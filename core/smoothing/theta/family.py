@@ -12,13 +12,13 @@ from core.lazy import lazy
 from core.model.estimate import EXACT_FIT, Estimate
 from core.model.family import Conditioned, Family, Part, Regressors, View
 from core.model.predictive import Gaussian
+from core.model.regression import ignore_regressors
 from core.model.seasons import require_season, too_short, whole_period
 from core.model.spec import Spec
 from core.numerics.extent import extent
 from core.series.series import Series
 from core.smoothing.common import (
     concentrated,
-    ignore_regressors,
     padded,
     parameters_of,
     require_positive,
@@ -59,7 +59,7 @@ class ThetaSpec(Spec):
     method: Literal["dynamic_optimised", "standard"] = "dynamic_optimised"
     """`standard` keeps half of one fitted slope. The other fits the share, and updates the line."""
     seasonal: Season | None = None
-    """By default, by a test; and multiplicative if every value is above 0."""
+    """By default, by a test; and multiplicative if every value is above 0 and not transformed."""
     period: Period | None = None
     """Steps in a season. By default the series' shortest period."""
     fixed: Fixed = Field(default_factory=dict)
@@ -128,7 +128,8 @@ def _season(
         return spec.seasonal, period, rounded
     if not is_seasonal(values, period):
         return "none", 1, []
-    return "multiplicative" if extent(values).lowest > 0 else "additive", period, rounded
+    proportional = extent(values).lowest > 0 and not spec.transform
+    return "multiplicative" if proportional else "additive", period, rounded
 
 
 def fit_theta(spec: ThetaSpec, series: Series) -> Estimate:

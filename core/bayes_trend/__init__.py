@@ -1,0 +1,1 @@
+"""A structural model averaged over its prior, in place of a single best fit."""

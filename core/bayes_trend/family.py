@@ -1,0 +1,225 @@
+"""The `bayes_trend` family: cross-validated seasons around the model of `prior.py`."""
+
+import math
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from core.arrays import Floats, Ints
+from core.bayes_trend.filter import predictions
+from core.bayes_trend.posterior import Posterior, update
+from core.bayes_trend.prior import prior_draws, system_of
+from core.decomposition.patterns import Pattern, seasonal_patterns
+from core.errors import InputError, Notice, listing
+from core.lazy import lazy
+from core.limits import MAX_HORIZON, MAX_PERIOD, MAX_PERIODS
+from core.model.estimate import EXACT_FIT, Estimate
+from core.model.family import Conditioned, Family, Part, Regressors, View
+from core.model.predictive import Gaussian
+from core.model.regression import ignore_regressors
+from core.model.seasons import too_short
+from core.model.spec import Spec
+from core.model.state_space import negligible_variance
+from core.numerics.extent import extent
+from core.schema import Number
+from core.series.series import Series
+from core.statespace.filter import Filtered, Moments, kalman_filter
+from core.statespace.simulation import sample_future
+from core.statespace.smoother import smooth
+
+NAME = "Bayesian trend"
+FEWEST = 4
+# The draws are weighed on the latest observations.
+LATEST = 3000
+# A series is taken to span at most this many of its time scales.
+MOST_SPANS = 30
+ROUNDING = 1e-12
+# The trend, its change a step, the cycle, and the signal.
+_READOUT = np.array([[[1.0, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1], [1, 0, 0, 1]]])
+
+
+class BayesTrendSpec(Spec):
+    """Level, drift, damped slope, cycle and seasons, averaged over all plausible parameters."""
+
+    type: Literal["bayes_trend"] = "bayes_trend"
+    periods: (
+        Annotated[
+            tuple[Annotated[Number, Field(ge=2, le=MAX_PERIOD)], ...], Field(max_length=MAX_PERIODS)
+        ]
+        | None
+    ) = None
+    """They may be fractional; [] for none. By default those that the series has two cycles of."""
+    growth: Annotated[Number, Field(ge=-3, le=3)] = 0
+    """The prior mean of the drift, in prior standard deviations: above 0 if growth is likelier."""
+
+
+def _periods(spec: BayesTrendSpec, series: Series) -> tuple[list[float], list[Notice]]:
+    observed = extent(series.values).observed
+    if observed < FEWEST:
+        raise too_short(NAME, FEWEST, observed)
+    given = sorted(
+        {p for p in (series.periods if spec.periods is None else spec.periods) if p >= 2}
+    )
+    kept = [period for period in given if observed >= 2 * period]
+    if kept == given:
+        return kept, []
+    if spec.periods:
+        raise too_short(f"{NAME} with period {given[-1]:g}", math.ceil(2 * given[-1]), observed)
+    lost = listing([f"{period:g}" for period in given[len(kept) :]])
+    message = (
+        f"{observed} observations are fewer than two full seasons of {lost}, so it is left out."
+    )
+    return kept, [Notice("season_dropped", message)]
+
+
+def fit_bayes_trend(spec: BayesTrendSpec, series: Series) -> Estimate:
+    """Nothing is held fixed: new observations go on updating the posterior and the seasons."""
+    notices = ignore_regressors(spec, series)
+    periods, dropped = _periods(spec, series)
+    observed = extent(series.values).observed
+    time_scale = max([*periods, round(min(observed, LATEST) / MOST_SPANS), 1])
+    exact = _straight(_adjust(series.values, periods).values) is not None
+    return Estimate(
+        spec.model_copy(update={"periods": tuple(periods), "regressors": ()}),
+        NAME + (f"[{','.join(f'{period:g}' for period in periods)}]" if periods else ""),
+        {},
+        None,
+        observed,
+        observed - 1,
+        0,
+        details={"time_scale": time_scale},
+        notices=(*notices, *dropped, *[EXACT_FIT] * exact),
+    )
+
+
+class _Adjusted(NamedTuple):
+    values: Floats
+    patterns: list[Pattern]
+
+
+def _adjust(values: Floats, periods: list[float]) -> _Adjusted:
+    patterns = seasonal_patterns(values, periods)
+    return _Adjusted(values - sum(pattern.past for pattern in patterns), patterns)
+
+
+def _straight(values: Floats) -> float | None:
+    """The slope, if the values lie on a line."""
+    span = extent(values)
+    inside = values[span.start : span.stop]
+    slope = float(inside[-1] - inside[0]) / (len(inside) - 1)
+    departure = extent(inside - inside[0] - slope * np.arange(len(inside))).size
+    return slope if departure <= ROUNDING * span.size else None
+
+
+class ConditionedBayesTrend(Conditioned):
+    allows_for_parameters = True
+
+    def __init__(self, estimate: Estimate, series: Series, offset: int) -> None:
+        super().__init__(estimate, series, offset)
+        assert isinstance(estimate.spec, BayesTrendSpec)
+        self.values, self.patterns = _adjust(series.values, _periods(estimate.spec, series)[0])
+        self.known = np.flatnonzero(~np.isnan(self.values))
+        self.first = int(self.known[-LATEST:][0])
+        if len(series) - self.first > LATEST + 2 * MAX_HORIZON:
+            self.first = int(self.known[self.known >= len(series) - 2 * MAX_HORIZON][:1].sum())
+            if np.count_nonzero(self.known >= self.first) < FEWEST or not self.first:
+                detail = f"{NAME} needs {FEWEST} values in the last {2 * MAX_HORIZON} steps."
+                raise InputError("too_few_observations", detail)
+        self.slope = _straight(self.values[self.first :])
+        changes = np.diff(self.values[self.known[-LATEST:]])
+        self.lean = estimate.spec.growth and estimate.spec.growth * float(changes.std())
+
+    def _updated(self, ahead: int) -> tuple[Posterior, Moments]:
+        draws = prior_draws(self.estimate.details["time_scale"])
+        return update(self.values[self.first :], draws, self.lean, ahead)
+
+    def _seasonal(self, horizon: int) -> Floats:
+        return sum((pattern.ahead(horizon) for pattern in self.patterns), np.zeros(horizon))
+
+    def _line(self, steps: Ints) -> Floats:
+        return np.asarray(self.values[self.known[-1]] + (steps - self.known[-1]) * self.slope)
+
+    def forecast(self, horizon: int, future: Regressors) -> Gaussian:
+        if self.slope is None:
+            means, variances = self._updated(horizon)[1]
+        else:
+            means, variances = self._line(len(self.values) + np.arange(horizon)), np.zeros(horizon)
+        return Gaussian(means + self._seasonal(horizon), variances)
+
+    @lazy
+    def _few(self) -> Posterior:
+        """All the draws over a long history would take too much memory."""
+        return self._updated(0)[0].thinned()
+
+    def one_step_errors(self) -> Moments:
+        start, errors = int(self.known[0]), np.full((2, len(self.values)), np.nan)
+        if self.slope is None:
+            each = predictions(self.values[start:], self._few.draws, self.lean)
+            errors[:, start + 1 :] = self._few.mixed(each)
+        else:
+            errors[0], errors[1] = self._line(np.arange(len(self.values))), 0
+        errors[0] = self.values - errors[0]
+        return Moments(errors[0], np.where(np.isnan(errors[0]), np.nan, errors[1]))
+
+    def _filters(self, readout: Floats | None = None) -> list[Filtered]:
+        least = negligible_variance(self.values)
+        return [
+            kalman_filter(
+                system_of(draw, max(scale, least), self.lean), self.values[:, None], readout=readout
+            )
+            for draw, scale in zip(self._few.draws, self._few.scales.tolist(), strict=True)
+        ]
+
+    def components(self, view: View) -> dict[str, Part]:
+        def read(filtered: Filtered) -> Moments:
+            if view == "smoothed":
+                return smooth(filtered).readout()
+            return filtered.updated() if view == "filtered" else filtered.predicted()
+
+        each = [read(filtered) for filtered in self._filters(_READOUT)]
+        return self._parts(each, [pattern.past for pattern in self.patterns])
+
+    def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
+        each = [filtered.forecast(horizon, _READOUT) for filtered in self._filters()]
+        parts = self._parts(each, [pattern.ahead(horizon) for pattern in self.patterns])
+        whole = self.forecast(horizon, future)
+        # The few draws miss the forecast of them all by a little, which goes to the trend.
+        trend = parts["trend"].means + whole.means - parts["expected"].means
+        return parts | {
+            "trend": parts["trend"]._replace(means=trend),
+            "expected": Part(whole.means, whole.variances),
+        }
+
+    def _parts(self, each: list[Moments], seasonals: list[Floats]) -> dict[str, Part]:
+        means, variances = np.array(each).transpose(1, 3, 0, 2)
+        trend, slope, cycle, signal = map(
+            Part, means.mean(axis=1), variances.mean(axis=1) + means.var(axis=1)
+        )
+        noise = float(self._few.scales @ self._few.draws[:, 0]) / len(each)
+        expected = Part(signal.means + sum(seasonals), np.asarray(signal.variances) + noise)
+        parts = {"trend": trend, "slope": slope, "cycle": cycle, "expected": expected}
+        if seasonals:
+            parts["seasonal"] = Part(np.sum(seasonals, axis=0))
+        if len(seasonals) > 1:
+            names = (f"seasonal_{pattern.period:g}" for pattern in self.patterns)
+            parts |= dict(zip(names, map(Part, seasonals), strict=True))
+        return parts
+
+    def simulate(
+        self, horizon: int, future: Regressors, count: int, rng: np.random.Generator
+    ) -> Floats:
+        whole = self.forecast(horizon, future)
+        if self.slope is not None:
+            return np.tile(whole.means, (count, 1))
+        filters = self._filters()
+        chosen = rng.integers(len(filters), size=count)
+        paths, ahead = np.empty((count, horizon)), []
+        for index, filtered in enumerate(filters):
+            ahead.append(filtered.forecast(horizon, _READOUT[:, -1:]).means[:, 0])
+            if rows := int(np.count_nonzero(chosen == index)):
+                paths[chosen == index] = sample_future(filtered, horizon, rows, rng)[:, 0].T
+        return np.asarray(paths - np.mean(ahead, axis=0) + whole.means)
+
+
+BAYES_TREND = Family(BayesTrendSpec, fit_bayes_trend, ConditionedBayesTrend)
