@@ -68,7 +68,9 @@ def _combined(spec: AutoSpec, series: Series, periods: tuple[float, ...]) -> Est
     if span.lowest >= 0 and not spec.transform:
         scale = "positive" if suits_logs(series.values) else "never_negative"
     two_seasons = cycles_in_longer(periods, span.observed)
-    members = choose_members(periods, scale, fast=fast, two_seasons=two_seasons)
+    members = choose_members(
+        periods, scale, fast=fast, non_negative=spec.non_negative, two_seasons=two_seasons
+    )
     tested = min(2 * round(periods[0]), LONGEST_TEST) if is_long(periods) and not fast else None
     combination = CombinationSpec.model_construct(
         members=tuple(member.spec for member in members),

@@ -49,7 +49,7 @@ def regression_spec() -> Spec:
 
 @functools.lru_cache(maxsize=256)
 def choose_members(
-    periods: tuple[float, ...], scale: Scale, *, fast: bool, two_seasons: int
+    periods: tuple[float, ...], scale: Scale, *, fast: bool, non_negative: bool, two_seasons: int
 ) -> tuple[Member, ...]:
     """`periods` are those that the series has two cycles of.
 
@@ -85,7 +85,11 @@ def choose_members(
                 "seasonal_ar_lags": sorted({1, two_seasons - 1, two_seasons}),
             },
         )
-    return tuple(Member(parse_spec(spec), w, REASONS[key]) for key, (w, spec) in chosen.items())
+    floor = {"non_negative": non_negative and scale != "any"}
+    return tuple(
+        Member(parse_spec(spec | floor), weight, REASONS[key])
+        for key, (weight, spec) in chosen.items()
+    )
 
 
 def is_long(periods: tuple[float, ...]) -> bool:

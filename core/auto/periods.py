@@ -26,6 +26,8 @@ USUAL_ALARMS, OTHER_ALARMS = 0.002, 0.001
 PLAIN_SHARE = 0.85
 # A second period holds the first at least this many times.
 FEWEST_WITHIN = 5
+# A period this near a usual one is that one, with a drifting phase.
+NEAR = 0.05
 
 
 def find_periods(values: Floats) -> tuple[float, ...]:
@@ -95,21 +97,21 @@ class _Search:
         best = max(margins, key=margins.__getitem__, default=None)
         if best is None or margins[best] < 0:
             return None
-        # A shorter period that has most of the pattern comes first; the search goes on from it.
-        for period in margins:
-            if period < best and margins[period] > 0 and self._holds(period, best, shares, usual):
+        for period in (p for p, margin in margins.items() if margin > 0 and p != best):
+            if period in usual and best not in usual and abs(period - best) < NEAR * period:
+                return period
+            if best % period == 0 and self._comes_first(int(period), int(best), shares):
                 return period
         return best
 
-    def _holds(self, short: float, long: float, shares: Floats, usual: list[float]) -> bool:
-        times = long / short
-        if abs(times - round(times)) * short > 0.5 or short != int(short):
-            return short in usual and abs(times - round(times)) * short < 0.5
-        n, width = len(self.values), round(long)
-        extra = (shares[width] - shares[int(short)]) / max(1 - shares[int(short)], 1e-12)
-        adds_nothing = _evidence(1 - extra, width - int(short), n - 1 - width) < 7
-        is_within = short >= FEWEST_WITHIN <= times and shares[int(short)] > shares[width] / 2
-        return bool(adds_nothing or is_within)
+    def _comes_first(self, short: int, long: int, shares: Floats) -> bool:
+        """Whether a divisor has the whole pattern, or most of it and a second period the rest."""
+        extra = (shares[long] - shares[short]) / max(1 - shares[short], 1e-12)
+        if _evidence(1 - extra, long - short, len(self.values) - 1 - long) < -math.log(
+            OTHER_ALARMS
+        ):
+            return True
+        return bool(short >= FEWEST_WITHIN <= long / short and shares[short] > shares[long] / 2)
 
     def _unexplained(self, period: float) -> float:
         data = _less_means(self.rows, period).T

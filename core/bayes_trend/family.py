@@ -126,13 +126,15 @@ class ConditionedBayesTrend(Conditioned):
             if np.count_nonzero(self.known >= self.first) < FEWEST or not self.first:
                 detail = f"{NAME} needs {FEWEST} values in the last {2 * MAX_HORIZON} steps."
                 raise InputError("too_few_observations", detail)
+        self._posterior: Posterior | None = None
         self.slope = _straight(self.values[self.first :])
         changes = np.diff(self.values[self.known[-LATEST:]])
         self.lean = estimate.spec.growth and estimate.spec.growth * float(changes.std())
 
     def _updated(self, ahead: int) -> tuple[Posterior, Moments]:
         draws = prior_draws(self.estimate.details["time_scale"])
-        return update(self.values[self.first :], draws, self.lean, ahead)
+        self._posterior, forecast = update(self.values[self.first :], draws, self.lean, ahead)
+        return self._posterior, forecast
 
     def _seasonal(self, horizon: int) -> Floats:
         return sum((pattern.ahead(horizon) for pattern in self.patterns), np.zeros(horizon))
@@ -150,7 +152,7 @@ class ConditionedBayesTrend(Conditioned):
     @lazy
     def _few(self) -> Posterior:
         """All the draws over a long history would take too much memory."""
-        return self._updated(0)[0].thinned()
+        return (self._posterior or self._updated(0)[0]).thinned()
 
     def one_step_errors(self) -> Moments:
         start, errors = int(self.known[0]), np.full((2, len(self.values)), np.nan)

@@ -18,6 +18,7 @@ from core.model.estimate import Estimate
 from core.model.family import Conditioned, Family, Part, Regressors, View
 from core.model.fitted import FittedModel
 from core.model.fitting import load
+from core.model.forecast import limits_of
 from core.model.predictive import Predictive
 from core.model.regression import effect
 from core.numerics.extent import extent
@@ -29,7 +30,8 @@ _KNOTS = np.linspace(-5, 5, 41)
 
 
 def _in_units(member: FittedModel, predictive: Predictive, scores: Floats) -> Floats:
-    return member.transform_pair()[1](predictive.quantiles(scores))
+    table = member.transform_pair()[1](predictive.quantiles(scores))
+    return np.maximum(table, limits_of(member.spec, member.series)[0])
 
 
 class ConditionedCombination(Conditioned):
@@ -69,7 +71,7 @@ class ConditionedCombination(Conditioned):
         return [*self.spikes.notices(self.series), *self.absent]
 
     def _effect(self, columns: Regressors, steps: int) -> Floats:
-        return np.full(steps, -self.level) + effect(columns, self.estimate.values())
+        return np.asarray(np.full(steps, -self.level) + effect(columns, self.estimate.values()))
 
     def _given(self, member: FittedModel, horizon: int, future: Regressors) -> Regressors:
         return member.with_effects({n: future[n] for n in member.spec.regressors or ()}, horizon)
@@ -79,9 +81,16 @@ class ConditionedCombination(Conditioned):
             functools.partial(_in_units, m, m.predictive(horizon, self._given(m, horizon, future)))
             for m in self.members
         ]
-        observed = extent(self.series.values).observed
-        stretch = widening(horizon, observed) if self.spec.widen else Widening(np.ones(horizon))
-        return Pool(each, self.weights, self._effect(future, horizon), self.spec.robust, stretch)
+        shift = self._effect(future, horizon)
+        return Pool(each, self.weights, shift, self.spec.robust, self._widening)
+
+    @lazy
+    def _widening(self) -> Widening:
+        if not self.spec.widen:
+            return Widening()
+        errors, variances = self.members[0].conditioned.one_step_errors()
+        scores = errors / np.sqrt(np.where(variances > 0, variances, np.nan))
+        return widening(scores, extent(self.series.values).observed)
 
     def one_step_errors(self) -> Moments:
         return self._errors

@@ -17,9 +17,9 @@ Quantiles = Callable[[Floats], Floats]
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Widening:
-    """A normal score z becomes `factors` z (1 + `tails` z^2)."""
+    """A normal score z becomes `factor` z (1 + `tails` z^2)."""
 
-    factors: Floats
+    factor: float = 1.0
     tails: float = 0.0
 
 
@@ -57,5 +57,5 @@ class Pool:
             len(scores), -1
         )
         sides = scores[:, None]
-        stretch = np.sign(sides) * (1 + self.widening.tails * sides**2) * self.widening.factors
+        stretch = np.sign(sides) * (1 + self.widening.tails * sides**2) * self.widening.factor
         return np.asarray(point + self.shift + stretch * np.sqrt(own + sides**2 * disagreement))
