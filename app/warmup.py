@@ -1,46 +1,72 @@
-"""Compiling the numerical kernels before the first request needs them."""
+"""Compiling the numerical kernels before the first request needs them.
 
+Numba compiles one function at a time and holds the GIL meanwhile, so other processes do a share,
+and hand it over through the cache.
+"""
+
+import atexit
 import logging
+import os
+import subprocess
+import sys
+import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 
-import numpy as np
-
-from core.families import fit, parse_spec
+from core import rehearsal
 from core.numerics.jit import cache_directory
-from core.series.series import Series
 
 log = logging.getLogger("statecast")
 
-
-def _sample(gaps: bool) -> Series:
-    steps = np.arange(600 if gaps else 60)
-    values = 50 + 0.1 * steps + 5 * np.sin(steps * np.pi / 2) + np.sin(steps**2)
-    if gaps:
-        values[5::3] = np.nan
-    return Series(values, periods=(4,))
+_SHARES = {"arima": rehearsal.arima, "everything": rehearsal.everything}
+# Held by whichever thread compiles the rest; a second app in the process need not.
+_finishing = threading.Lock()
 
 
-def compile_main_path() -> None:
-    fit(parse_spec({"type": "auto"}), _sample(gaps=False)).forecast(2)
+def _done(stage: str) -> Path:
+    return cache_directory() / f"{stage}.done"
 
 
-def compile_the_rest() -> None:
-    model = fit(parse_spec({"type": "arima", "order": [1, 1, 0]}), _sample(gaps=True))
-    model.forecast(2)
-    model.residuals()
+def _elsewhere(share: str) -> "subprocess.Popen[bytes]":
+    package = str(Path(__file__).parents[1])
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache_directory().parent)}
+    environment["PYTHONPATH"] = os.pathsep.join(filter(None, [package, os.getenv("PYTHONPATH")]))
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", "app.warmup", share],
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    atexit.register(process.kill)
+    return process
+
+
+def load_main_path() -> None:
+    first = not _done("main_path").exists()
+    started = time.perf_counter()
+    if first:
+        log.info("Compiling the numerical kernels. This takes about 15 s, on the first start only.")
+        other = _elsewhere("arima")
+        rehearsal.smoothing()
+        other.wait()
+    rehearsal.main_path()
+    if first:
+        _done("main_path").touch()
+    verb = "compiled" if first else "loaded"
+    log.info("Ready: kernels %s in %.1f s.", verb, time.perf_counter() - started)
 
 
 def warm_up(ready: Callable[[], None]) -> None:
-    first = not any(cache_directory().rglob("*.nbi"))
-    if first:
-        log.info("Compiling the numerical kernels. This takes about 20 s, on the first start only.")
-    started = time.perf_counter()
-    compile_main_path()
+    load_main_path()
     ready()
-    log.info(
-        "Ready: kernels %s in %.1f s.",
-        "compiled" if first else "loaded",
-        time.perf_counter() - started,
-    )
-    compile_the_rest()
+    if not _done("everything").exists() and _finishing.acquire(blocking=False):
+        if _elsewhere("everything").wait() == 0:
+            _done("everything").touch()
+        else:
+            log.warning("Some kernels were not compiled ahead; each will be on its first use.")
+
+
+if __name__ == "__main__":
+    _SHARES[sys.argv[1]]()

@@ -1,4 +1,4 @@
-"""`auto` on the test periods of M3 and M4: accuracy, coverage, and CPU time beside statsforecast."""
+"""`auto` on the test periods of M3 and M4: accuracy, coverage, and time beside statsforecast."""
 
 import time
 
@@ -81,11 +81,9 @@ def on_m3(*, with_peer: bool = True) -> None:
     rows.append(scores("all, `fast`", everything, results["fast"], seconds["fast"]))
     table("`auto` on M3", HEADER, rows)
     if with_peer:
-        print(
-            f"\nstatsforecast's four models: {peer:.0f} s, from one series in {PEER_SAMPLE}. That is "
-            f"{peer / seconds['accurate']:.0f} times `auto`, and {peer / seconds['fast']:.0f} times "
-            "its `fast` preset."
-        )
+        print(f"\nstatsforecast's four models, from one series in {PEER_SAMPLE}: {peer:.0f} s.")
+        for preset, spent in seconds.items():
+            print(f"That is {peer / spent:.0f} times the `{preset}` preset.")
 
 
 def on_m4() -> None:

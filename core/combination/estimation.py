@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Floats
-from core.combination.spec import CombinationSpec
+from core.combination.spec import MAX_MODELS, CombinationSpec
 from core.combination.spikes import Spikes, find_spikes
 from core.errors import InputError, Notice
 from core.model.document import to_document
@@ -43,6 +43,8 @@ def for_members(
 
 def fit_combination(spec: CombinationSpec, series: Series, reasons: Sequence[str] = ()) -> Estimate:
     """`reasons` say why each member is there."""
+    if spec.count() > MAX_MODELS:
+        raise InputError("model_too_large", f"A combination holds at most {MAX_MODELS} models.")
     if spec.interventions and not spec.regression:
         spec = spec.model_copy(update={"regression": parse_spec({"type": "auto_arima"})})
     regression = None

@@ -9,6 +9,7 @@ from core.model.fitting import NestedSpec, parse_spec, require_no_limits
 from core.schema import Flag, Integer, Number
 
 MAX_MEMBERS = 12
+MAX_MODELS = 30
 
 
 class CombinationSpec(AdjustedSpec):
@@ -39,14 +40,16 @@ class CombinationSpec(AdjustedSpec):
             raise ValueError("`weights` needs one number for each member, and one above 0")
         for member in self.members:
             require_no_limits(member, "members")
-            if isinstance(member, CombinationSpec):
-                raise ValueError("list the members of an inner combination in the outer one")
         regression = self.regression
         if regression and regression.type not in ("arima", "auto_arima"):
             raise ValueError("`regression` must be an `arima` or `auto_arima` model")
         if regression and any(getattr(regression, name) for name in _NOT_IN_REGRESSION):
             raise ValueError(f"put {', '.join(_NOT_IN_REGRESSION)} beside `regression`, not in it")
         return self
+
+    def count(self) -> int:
+        """The models in it, with those of inner combinations."""
+        return sum(m.count() if isinstance(m, CombinationSpec) else 1 for m in self.members)
 
     def outlier_finder(self) -> AdjustedSpec:
         finder = parse_spec({"type": "auto_arima"}).model_copy(update=self.shared_fields())

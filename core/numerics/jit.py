@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -28,18 +29,20 @@ def cache_directory() -> Path:
 
     Numba's own check misses a change to a callee in another file.
     """
-    digest = hashlib.sha256()
+    # Numba keeps installs apart by itself, but their shared folder would look complete.
+    digest = hashlib.sha256(f"{__file__} {sys.version} {numba.__version__}".encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
         if b"core.numerics.jit" in source or b"numba" in source:
             digest.update(source)
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("statecast"))
-    folder = root / f"kernels-{digest.hexdigest()[:16]}"
+    name = f"kernels-{digest.hexdigest()[:16]}"
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("statecast")) / name
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return Path(tempfile.mkdtemp(prefix="statecast-kernels-"))
+        folder = Path(tempfile.mkdtemp(prefix="statecast-"), name)
+        folder.mkdir()
     return folder
 
 

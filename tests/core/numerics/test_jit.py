@@ -1,3 +1,5 @@
+import shutil
+
 from core.numerics.jit import cache_directory
 
 
@@ -8,4 +10,4 @@ def test_the_cache_moves_when_its_folder_cannot_be_made(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
     elsewhere = cache_directory.__wrapped__()
     assert tmp_path not in elsewhere.parents
-    elsewhere.rmdir()
+    shutil.rmtree(elsewhere.parent)
