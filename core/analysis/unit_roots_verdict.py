@@ -1,0 +1,153 @@
+"""Whether a series is stationary, from three tests read together."""
+
+from dataclasses import asdict
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from core.analysis.deterministic import Deterministic, seasons_of, values_of
+from core.analysis.lag_order import MAX_LAGS
+from core.analysis.unit_roots import Outcome, Significance, dickey_fuller, kpss, phillips_perron
+from core.analysis.vector_regression import Columns, too_few
+from core.errors import InputError, Notice
+from core.schema import Flag, Integer, Record
+from core.series.series import Series
+
+FEWEST_POINTS = 15
+MAX_BANDWIDTH = 1000
+
+Verdict = Literal["stationary", "trend_stationary", "unit_root", "inconclusive"]
+Lags = Annotated[Integer, Field(ge=0, le=MAX_LAGS)]
+Bandwidth = Annotated[Integer, Field(ge=0, le=MAX_BANDWIDTH)]
+
+
+class HypothesisOptions(Record):
+    significance: Significance = 5
+    """In percent: how often a true hypothesis may be rejected."""
+    seasonal: Flag = False
+    """Allow for a fixed seasonal pattern."""
+
+
+class UnitRootOptions(HypothesisOptions):
+    deterministic: Deterministic | None = None
+    """By default a constant; or a trend too, if the series is stationary only around one."""
+    lags: Lags | None = None
+    """Lagged differences in the Dickey-Fuller test. By default chosen by AIC."""
+    bandwidth: Bandwidth | None = None
+    """Of the long-run variance in the other two tests."""
+
+
+class _Round(NamedTuple):
+    deterministic: Deterministic
+    # Dickey-Fuller, Phillips-Perron, KPSS.
+    tests: list[Outcome]
+    verdict: Verdict
+    message: str
+
+
+def _round(
+    series: Columns, deterministic: Deterministic, options: UnitRootOptions, seasons: int
+) -> _Round:
+    tests = [
+        dickey_fuller(series, deterministic, options.lags, seasons),
+        phillips_perron(series, deterministic, options.bandwidth, seasons),
+        kpss(series, deterministic == "trend", options.bandwidth, seasons),
+    ]
+    returns, also_returns, wanders = (test.rejects(options.significance) for test in tests)
+    around = "a straight line" if deterministic == "trend" else "a fixed level"
+    verdict: Verdict = "inconclusive"
+    if returns and not wanders:
+        verdict = "trend_stationary" if deterministic == "trend" else "stationary"
+        message = f"The series keeps returning to {around}: shocks wear off."
+    elif wanders and not returns:
+        verdict = "unit_root"
+        message = f"The series wanders and does not return to {around}. Model its changes."
+    elif returns:
+        message = (
+            f"The tests disagree. The series is pulled back to {around}, but more slowly than "
+            "KPSS allows. It may have a break or a long memory."
+        )
+    else:
+        lean = " Phillips-Perron leans to stationary." if also_returns else ""
+        message = f"The data cannot tell whether the series wanders or returns to {around}.{lean}"
+    return _Round(deterministic, tests, verdict, message)
+
+
+def unit_root_report(series: Series, options: UnitRootOptions) -> dict[str, Any]:
+    values, seasons = values_of(series), seasons_of(series, options.seasonal)
+    if (n := int(np.count_nonzero(~np.isnan(values.changes().values))) + 1) < FEWEST_POINTS:
+        raise too_few("A unit-root test", FEWEST_POINTS, n)
+    found = _round(values, options.deterministic or "constant", options, seasons)
+    if options.deterministic is None and found.verdict != "stationary":
+        trending = _round(values, "trend", options, seasons)
+        found = trending if trending.verdict == "trend_stationary" else found
+    differences = {"inconclusive": None, "unit_root": 1}.get(found.verdict, 0)
+    message = found.message
+    if differences and _changes_wander(values, options, seasons):
+        differences, message = 2, f"{message} They seem to wander too: difference it twice."
+    return {
+        "verdict": found.verdict,
+        "message": message,
+        "differences": differences,
+        "deterministic": found.deterministic,
+        "tests": [
+            outcome_row(test, options.significance, null)
+            for test, null in zip(
+                found.tests, ("unit_root", "unit_root", "stationary"), strict=True
+            )
+        ],
+        "warnings": _cautions(found.tests, options.significance) + season_notices(series, seasons),
+    }
+
+
+def _changes_wander(values: Columns, options: UnitRootOptions, seasons: int) -> bool:
+    """By a majority of the three tests."""
+    try:
+        tests = _round(values.changes(), "constant", options, seasons).tests
+    except InputError:  # one point fewer was too few
+        return False
+    return sum(test.rejects(options.significance) == (test.test == "kpss") for test in tests) > 1
+
+
+def outcome_row(test: Outcome, significance: Significance, null: str) -> dict[str, Any]:
+    return asdict(test) | {"null_hypothesis": null, "rejected": test.rejects(significance)}
+
+
+def _cautions(tests: list[Outcome], significance: Significance) -> list[Notice]:
+    notices = borderline(tests, significance)
+    if tests[0].p_value > 0.999:
+        message = "The series may grow faster than a line, which no test here allows. Try a log."
+        notices.append(Notice("explosive_series", message))
+    return notices
+
+
+def borderline(tests: list[Outcome], significance: Significance) -> list[Notice]:
+    return [
+        Notice(
+            "borderline",
+            f"For {test.test}, the large-sample p-value and the critical value fall on different "
+            f"sides of {significance}%. The critical value decides.",
+        )
+        for test in tests
+        if test.rejects(significance) != (test.p_value < significance / 100)
+    ]
+
+
+def season_notices(series: Series, seasons: int) -> list[Notice]:
+    """A season that is not allowed for passes for mean reversion, or for one series leading."""
+    period, changes = round(series.periods[0]), values_of(series).changes().values
+    if seasons or period < 2 or len(changes) < 3 * period:
+        return []
+    for column in changes.T:
+        known = ~np.isnan(column)
+        phases, centred = np.flatnonzero(known) % period, column[known] - column[known].mean()
+        counts = np.maximum(np.bincount(phases, minlength=period), 1)
+        between = (np.bincount(phases, centred, period) ** 2 / counts).sum()
+        by_chance = period / len(centred)
+        if between > (by_chance + 0.5 * (1 - by_chance)) * (centred @ centred):
+            message = (
+                "There is a strong seasonal pattern, which misleads the tests. Set `seasonal`."
+            )
+            return [Notice("seasonal_series", message)]
+    return []

@@ -1,0 +1,60 @@
+"""Real and simulated sets of series, for the tests of joint models."""
+
+import functools
+
+import numpy as np
+
+from core.series.series import Series
+
+
+def panel(values, period=1, names="abcdefghijklmnopqrstuvwxyz", **regressors):
+    values = np.array(values, float)
+    columns = {name: np.array(column, float) for name, column in regressors.items()}
+    return Series(
+        values, periods=(period,), regressors=columns, names=tuple(names[: values.shape[1]])
+    )
+
+
+@functools.cache
+def macro():
+    """US quarterly data, 1959-2009, as statsmodels ships them from FRED."""
+    from statsmodels.datasets import macrodata
+
+    return macrodata.load_pandas().data
+
+
+def macro_levels():
+    return np.log(macro()[["realgdp", "realcons", "realinv"]].to_numpy())
+
+
+def macro_growth():
+    return 100 * np.diff(macro_levels(), axis=0)
+
+
+def danish():
+    """Money, income and two interest rates (Johansen and Juselius, 1990), from statsmodels."""
+    from statsmodels.datasets import danish_data
+
+    return danish_data.load_pandas().data[["lrm", "lry", "ibo", "ide"]].to_numpy()
+
+
+def simulated(n, ar, ma=(), factor=None, seed=0, burn=100):
+    k = len([*ar, *ma][0])
+    errors = np.random.default_rng(seed).normal(size=(n + burn, k))
+    errors = errors if factor is None else errors @ np.transpose(factor)
+    values = errors.copy()
+    for lag, matrix in enumerate(ma, 1):
+        values[lag:] += errors[:-lag] @ np.transpose(matrix)
+    ar = np.array(ar, float)
+    for t in range(len(ar), len(values)):
+        for lag, matrix in enumerate(ar, 1):
+            values[t] += matrix @ values[t - lag]
+    return values[burn:]
+
+
+def walks(n, k, seed=0):
+    return np.random.default_rng(seed).normal(size=(n, k)).cumsum(axis=0)
+
+
+# Gourieroux and Monfort's example 11.6: y1 + y2 is stationary.
+TIED = [[[0.9, -0.1], [-0.4, 0.6]]]
