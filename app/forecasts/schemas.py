@@ -10,9 +10,10 @@ from app.http.responses import Answer, Warned
 from app.series.schemas import SeriesName, SeriesSources, Time
 from core.auto.spec import AutoSpec
 from core.families import AnySpec
-from core.limits import MAX_HORIZON, MAX_LEVELS, MAX_MAGNITUDE, MAX_REGRESSORS
+from core.limits import MAX_HORIZON, MAX_JOINT_SERIES, MAX_LEVELS, MAX_MAGNITUDE, MAX_REGRESSORS
 from core.model.fitted import FittedModel
 from core.model.forecast import DEFAULT_LEVELS, Forecast
+from core.multivariate.conditional import conditional_forecast
 from core.schema import Flag, Integer, Name, Number, Record
 from core.series.data import SeriesData
 
@@ -37,17 +38,37 @@ FutureRegressors = Annotated[
     ],
     Field(max_length=MAX_REGRESSORS, description="Each regressor's values over the horizon."),
 ]
+Conditions = Annotated[
+    dict[
+        Name,
+        Annotated[
+            list[Annotated[Number, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)] | None],
+            Field(max_length=MAX_HORIZON, fail_fast=True),
+        ],
+    ],
+    Field(
+        max_length=MAX_JOINT_SERIES,
+        description="For a model of several series: future values to hold some of them to, by "
+        "name. A null leaves that step open.",
+    ),
+]
 
 
 class ForecastOptions(Record):
     horizon: Horizon
     levels: Levels = DEFAULT_LEVELS
     future_regressors: FutureRegressors | None = None
+    conditions: Conditions | None = None
     parameter_uncertainty: Flag = False
     """Widen the intervals by the uncertainty of the estimated parameters."""
     seed: Seed = 0
 
     def forecast(self, model: FittedModel) -> Forecast:
+        if self.conditions:
+            seed = self.seed if self.parameter_uncertainty else None
+            return conditional_forecast(
+                model, self.conditions, self.horizon, self.levels, self.future_regressors, seed
+            )
         return model.forecast(
             self.horizon,
             self.levels,

@@ -7,6 +7,7 @@ import numpy as np
 from core.analysis.vector_regression import Columns, check_size
 from core.arrays import Floats
 from core.errors import InputError, listing
+from core.series.panel import require_overlap
 from core.series.series import Series
 
 Deterministic = Literal["none", "constant", "trend"]
@@ -70,6 +71,7 @@ def require_several(series: Series, what: str, most: int, instead: str = "") -> 
         raise InputError(
             "model_too_large", f"{what} takes at most {most} series, and got {len(series.names)}."
         )
+    require_overlap(series)
 
 
 def position_in(series: Series, name: str, field: str) -> int:

@@ -1,10 +1,11 @@
 """Several series side by side, for a multivariate model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.errors import InputError, listing
 from core.series.frequency import frequency_name
 from core.series.series import Series, blank_columns
@@ -39,6 +40,35 @@ def join(members: Sequence[tuple[str, Series]]) -> Series:
                 )
             np.fmax(pooled, column, out=pooled)
     return Series(values.T.copy(), first.grid.shifted(start), first.periods, regressors, names)
+
+
+def member(panel: Series, index: int) -> Series:
+    """One of its series, on the panel's grid and with all its regressors."""
+    return replace(panel, values=np.ascontiguousarray(panel.values[:, index]), names=())
+
+
+def observed_spans(series: Series) -> tuple[Ints, Ints]:
+    """For each series: the position of its first value, and the one after its last. 0 if none."""
+    known = ~np.isnan(series.values.reshape(len(series), -1))
+    return known.argmax(axis=0), (len(known) - known[::-1].argmax(axis=0)) * known.any(axis=0)
+
+
+def require_overlap(panel: Series) -> None:
+    """Padding with nulls can hide that two series have no time in common."""
+    starts, stops = observed_spans(panel)
+    late, early = (panel.names[index] for index in (starts.argmax(), stops.argmin()))
+    if not stops.all():
+        raise InputError("too_few_observations", f"'{early}' has no values: every one is null.")
+    if starts.max() >= stops.min():
+        raise InputError("incompatible_series", f"'{early}' ends before '{late}' starts.")
+    known = ~np.isnan(panel.values)
+    if not known.all(axis=1).any():
+        last = int(np.logical_and.accumulate(known, axis=1).any(axis=0).argmin())
+        raise InputError(
+            "incompatible_series",
+            f"'{panel.names[last]}' has no value at any time at which "
+            f"{listing([repr(name) for name in panel.names[:last]])} all have one.",
+        )
 
 
 def _span(name: str, series: Series, first_name: str, first: Series) -> range:

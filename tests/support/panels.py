@@ -58,3 +58,11 @@ def walks(n, k, seed=0):
 
 # Gourieroux and Monfort's example 11.6: y1 + y2 is stationary.
 TIED = [[[0.9, -0.1], [-0.4, 0.6]]]
+
+
+def named(model, parameter):
+    return model.estimate.parameters[parameter].estimate
+
+
+def cells(rows, *shape, column="value"):
+    return np.reshape([row[column] for row in rows], shape)

@@ -1,0 +1,84 @@
+"""/v1/analysis/causality"""
+
+from typing import Annotated, Literal
+
+from fastapi import Query, Response
+
+from app.analysis.hypotheses import Subject, answer
+from app.examples import examples
+from app.http.responses import TABLE, Answer, Format, Row, Warned
+from app.http.routing import resource_router
+from app.multivariate.examples import SHOP
+from app.runtime import CurrentRuntime
+from core.analysis.causality import CausalityOptions, causality_report
+
+router = resource_router("/analysis", "Analysis")
+
+
+class CausalityRequest(CausalityOptions, Subject):
+    pass
+
+
+class Link(Answer):
+    cause: str
+    effect: str
+
+
+class CausalityTest(Link):
+    test: Literal["granger", "instantaneous", "total"]
+    statistic: float | None
+    p_value: float
+    adjusted_p_value: float
+    rejected: bool
+    measure: float
+    share: float | None
+    mean_lag: float | None
+    degrees_of_freedom: int
+    likelihood_ratio: float
+    likelihood_ratio_p_value: float
+    wald: float | None
+    wald_p_value: float | None
+
+
+class MeasureAtLag(Link):
+    lag: int
+    measure: float
+
+
+class MeasuresAtFrequency(Link):
+    frequency: float
+    period: float | None
+    forward: float
+    backward: float
+    instantaneous: float
+    total: float
+
+
+class CausalityAnswer(Warned):
+    message: str
+    lags: int
+    n_observations: int
+    tests: list[CausalityTest]
+    by_lag: list[MeasureAtLag]
+    by_frequency: list[MeasuresAtFrequency]
+
+
+EXAMPLES = examples(
+    every_pair={"series": SHOP, "deterministic": "trend"},
+    series_that_wander={"series": SHOP, "cause": ["visits"], "lags": 1, "extra_lags": 1},
+)
+
+
+@router.post("/causality", response_model=CausalityAnswer | list[Row], responses=TABLE)
+async def causality(
+    request: Annotated[CausalityRequest, EXAMPLES],
+    runtime: CurrentRuntime,
+    format: Format = "json",
+    table: Annotated[
+        Literal["tests", "by_lag", "by_frequency"],
+        Query(description="Which one `rows` and `csv` give."),
+    ] = "tests",
+) -> Response:
+    """Which series help to predict which, by how much, and at what lags and frequencies."""
+    arguments = runtime.database, request, causality_report, table, format
+    return (await runtime.compute(lambda: answer(*arguments))).response()

@@ -1,0 +1,71 @@
+"""/v1/analysis/cointegration"""
+
+from typing import Annotated, Literal
+
+from fastapi import Query, Response
+
+from app.analysis.hypotheses import OutcomeRow, Subject, answer
+from app.examples import examples
+from app.http.responses import TABLE, Answer, Format, Row, Warned
+from app.http.routing import resource_router
+from app.multivariate.examples import SHOP
+from app.runtime import CurrentRuntime
+from core.analysis.cointegration import CointegrationOptions, cointegration_report
+from core.analysis.cointegration_johansen import Case
+
+router = resource_router("/analysis", "Analysis")
+
+
+class CointegrationRequest(CointegrationOptions, Subject):
+    pass
+
+
+class RankRow(OutcomeRow):
+    rank: int
+    eigenvalue: float | None
+
+
+class RelationRow(Answer):
+    relation: int
+    term: str
+    weight: float
+    adjustment: float | None
+
+
+class RestrictionTest(Answer):
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    rejected: bool
+
+
+class CointegrationAnswer(Warned):
+    verdict: Literal["cointegrated", "not_cointegrated", "stationary"]
+    message: str
+    rank: int
+    deterministic: Case
+    lags: int
+    tests: list[RankRow]
+    relations: list[RelationRow]
+    engle_granger_relation: dict[str, float] | None
+    restriction_test: RestrictionTest | None
+
+
+EXAMPLES = examples(
+    automatic={"series": SHOP},
+    a_constant_ratio={"series": SHOP, "transform": "log", "rank": 1, "restriction": [[1, -1]]},
+)
+
+
+@router.post("/cointegration", response_model=CointegrationAnswer | list[Row], responses=TABLE)
+async def cointegration(
+    request: Annotated[CointegrationRequest, EXAMPLES],
+    runtime: CurrentRuntime,
+    format: Format = "json",
+    table: Annotated[
+        Literal["tests", "relations"], Query(description="Which one `rows` and `csv` give.")
+    ] = "tests",
+) -> Response:
+    """Whether series are tied in the long run: Johansen, Engle-Granger and Phillips-Ouliaris."""
+    arguments = runtime.database, request, cointegration_report, table, format
+    return (await runtime.compute(lambda: answer(*arguments))).response()

@@ -1,0 +1,1 @@
+"""What a model of several series says about how they move each other."""

@@ -1,0 +1,112 @@
+"""/v1/models/{id}/...: the dynamics of a `var`, `varma`, `vecm` or `ecm`."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+from fastapi import Depends, Query, Response
+
+from app.forecasts.schemas import QuerySeed
+from app.http.responses import TABLE, Row
+from app.http.routing import resource_router
+from app.models.reading import LevelList, Reading, parse_levels
+from app.multivariate import schemas
+from app.runtime import CurrentRuntime
+from core.multivariate import responses
+from core.multivariate.bands import MAX_DRAWS, USUAL_BANDS, BandMethod, Bands
+from core.multivariate.common_trends import common_trends
+
+router = resource_router("/models/{id}", "Dynamics of a model")
+
+WHICH_TABLE = Query(description="Which one `rows` and `csv` give.")
+Steps = Annotated[int, Query(ge=1, le=responses.MAX_STEPS)]
+Order = Annotated[
+    list[str],
+    Query(
+        default_factory=list,
+        description="Each series, repeated as `order=a&order=b`. One may move those after it at "
+        "once, but not those before it. By default the model's own order.",
+    ),
+]
+
+
+async def _bands(
+    levels: LevelList = ["95"],  # noqa: B006
+    bands: Annotated[
+        BandMethod, Query(description="From draws of the parameters, or by the delta method.")
+    ] = USUAL_BANDS.method,
+    draws: Annotated[int, Query(ge=100, le=MAX_DRAWS)] = USUAL_BANDS.draws,
+    seed: QuerySeed = 0,
+) -> Bands:
+    return Bands(parse_levels(levels), bands, draws, seed)
+
+
+ChosenBands = Annotated[Bands, Depends(_bands)]
+
+
+@router.get(
+    "/impulse-responses", response_model=schemas.ResponsesAnswer | list[Row], responses=TABLE
+)
+async def get_impulse_responses(
+    reading: Reading,
+    runtime: CurrentRuntime,
+    bands: ChosenBands,
+    order: Order,
+    horizon: Steps = 12,
+    shock: responses.Shock = "orthogonal",
+    cumulative: bool = False,
+    table: Annotated[Literal["responses", "long_run"], WHICH_TABLE] = "responses",
+) -> Response:
+    """How a surprise in each series moves them all over the following steps."""
+    view = partial(
+        responses.impulse_responses,
+        horizon=horizon,
+        shock=shock,
+        cumulative=cumulative,
+        order=order,
+        bands=bands,
+    )
+    return await runtime.compute(reading.respond, table, view)
+
+
+@router.get(
+    "/variance-decomposition", response_model=schemas.SharesAnswer | list[Row], responses=TABLE
+)
+async def get_variance_decomposition(
+    reading: Reading, runtime: CurrentRuntime, bands: ChosenBands, order: Order, horizon: Steps = 12
+) -> Response:
+    """What share of each series' forecast uncertainty comes from each series' shocks."""
+    view = partial(responses.variance_decomposition, horizon=horizon, order=order, bands=bands)
+    return await runtime.compute(reading.respond, "shares", view)
+
+
+@router.get("/multipliers", response_model=schemas.MultipliersAnswer | list[Row], responses=TABLE)
+async def get_multipliers(
+    reading: Reading,
+    runtime: CurrentRuntime,
+    bands: ChosenBands,
+    horizon: Steps = 12,
+    cumulative: bool = False,
+    table: Annotated[Literal["multipliers", "long_run"], WHICH_TABLE] = "multipliers",
+) -> Response:
+    """The effect of one more unit of a regressor: for one step, or if `cumulative` for good."""
+    view = partial(responses.multipliers, horizon=horizon, cumulative=cumulative, bands=bands)
+    return await runtime.compute(reading.respond, table, view)
+
+
+@router.get("/stability", response_model=schemas.StabilityAnswer | list[Row], responses=TABLE)
+async def get_stability(reading: Reading, runtime: CurrentRuntime) -> Response:
+    """Whether shocks die out, with the model's roots."""
+    names = schemas.Root.model_fields
+    return await runtime.compute(reading.respond, "roots", responses.stability, names=names)
+
+
+@router.get(
+    "/common-trends", response_model=schemas.CommonTrendsAnswer | list[Row], responses=TABLE
+)
+async def get_common_trends(
+    reading: Reading,
+    runtime: CurrentRuntime,
+    table: Annotated[Literal["components", "loadings", "long_run"], WHICH_TABLE] = "components",
+) -> Response:
+    """The random walks behind a `vecm`, and each series' permanent and transitory parts."""
+    return await runtime.compute(reading.respond, table, common_trends)

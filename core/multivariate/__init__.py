@@ -1,0 +1,1 @@
+"""Models of several series that depend on each other's past."""

@@ -1,0 +1,148 @@
+"""An autoregression in levels with known coefficients, applied to a series.
+
+The state is the last p values. Wherever those were all observed it is known exactly, so the
+filter only has to run across gaps and ragged ends.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from core.analysis.deterministic import values_of
+from core.analysis.vector_regression import companion, complete_rows, lag_matrices, run_lengths
+from core.arrays import Floats, Ints
+from core.errors import InputError
+from core.lazy import lazy
+from core.model.family import Regressors
+from core.model.predictive import Gaussian
+from core.model.state_space import StateForm
+from core.multivariate.dynamics import Dynamics, unit_factors
+from core.multivariate.inputs import interpolated
+from core.multivariate.linear import LinearModel
+from core.statespace.filter import Filtered, Moments, kalman_filter
+from core.statespace.simulation import sample_future
+from core.statespace.system import System
+
+# The start's variance against the errors'. More would cost the filter its precision.
+VAGUEST = 1e6
+
+
+class Autoregression(LinearModel):
+    """Its `details` hold the coefficients of the inputs and then of the lags, a row a column."""
+
+    @lazy
+    def _coefficients(self) -> Floats:
+        details = self.estimate.details
+        return np.array(details["coefficients"], float).reshape(-1, len(details["factor"]))
+
+    def _dynamics(self, coefficients: Floats, factor: Floats) -> Dynamics:
+        split = len(self.inputs.terms) + len(self.inputs.lagged)
+        ar = lag_matrices(coefficients[..., split:, :])
+        return Dynamics(ar, ar[..., :0, :, :], factor, coefficients[..., :split, :])
+
+    def estimated(self) -> Dynamics:
+        return self._dynamics(self._coefficients, np.array(self.estimate.details["factor"]))
+
+    @property
+    def directions(self) -> int:
+        k = self.values.shape[1]
+        return int(self.root.shape[1] * k + k * (k + 1) // 2)
+
+    def displaced(self, scores: Floats) -> Dynamics:
+        factor, (_, size), k = self.dynamics.factor, self.root.shape, self.values.shape[1]
+        shifts = self.root @ scores[:, : size * k].reshape(len(scores), size, k) @ factor.T
+        relative = unit_factors(scores[:, size * k :] / self.estimate.details["rows"] ** 0.5, k)
+        return self._dynamics(self._coefficients + shifts, factor @ relative)
+
+    def regressor_impulses(self, dynamics: Dynamics) -> Floats:
+        return self.inputs.by_lag(dynamics.inputs)
+
+    @lazy
+    def settled(self) -> Ints:
+        """The times at which the state is known."""
+        runs = run_lengths(complete_rows(self.values))
+        if not len(times := np.flatnonzero(runs >= max(len(self.dynamics.ar), 1))):
+            raise self.undetermined([])
+        return times
+
+    def _system(self, start: int, horizon: int, future: Regressors, state: Floats) -> System:
+        """From the time `start`, at which the state is known."""
+        columns = self.input_columns(horizon, future)
+        if horizon:
+            self._require_inputs(columns)
+        transition, k = companion(self.dynamics.ar), self.values.shape[1]
+        size = len(transition)
+        drive, disturbance = np.zeros((len(columns) - start, size)), np.zeros((1, size, size))
+        drive[:-1, :k] = interpolated(columns)[start + 1 :] @ self.dynamics.inputs
+        disturbance[0, :k, :k] = self.dynamics.covariance
+        return System(
+            np.eye(k, size)[None],
+            np.zeros((1, k)),
+            transition[None],
+            disturbance,
+            drive,
+            state,
+            np.zeros((size, size)),
+            np.zeros(size, bool),
+        )
+
+    def _require_inputs(self, columns: Floats) -> None:
+        first = int(self.settled[-1]) + 1
+        for step, column in np.argwhere(np.isnan(columns[first:]))[:1].tolist():
+            name, lag = self.inputs.lagged[column - len(self.inputs.terms)]
+            raise InputError(
+                "missing_regressor_value",
+                f"The forecast depends on regressor '{name}' at "
+                f"{self.series.grid.label(first + step - lag)}, which is missing. Fill it in.",
+            )
+
+    def _filtered_from(
+        self, start: int, horizon: int, future: Regressors, *, predictions: bool = False
+    ) -> Filtered:
+        state = self.values[start::-1][: max(len(self.dynamics.ar), 1)].ravel()
+        system = self._system(start, horizon, future, state)
+        data = self.values[start:].copy()
+        data[0] = np.nan
+        return kalman_filter(system, data, readout=system.design if predictions else None)
+
+    def form(self, horizon: int, future: Regressors) -> StateForm:
+        """The start is vague, around the first complete values. Nothing after those feels it."""
+        blocks = max(len(self.dynamics.ar), 1)
+        first = self.values[self.settled[0] - blocks + 1]
+        errors = np.diagonal(self.dynamics.covariance)
+        ranges = np.nanmax(self.values, axis=0) - np.nanmin(self.values, axis=0)
+        variances = np.clip(100 * ranges**2, errors, VAGUEST * errors)
+        system = self._system(0, horizon, future, np.tile(first, blocks))
+        system = replace(system, initial_covariance=np.diag(np.tile(variances, blocks)))
+        return StateForm(system, np.zeros((len(system.drive), len(first))), {}, {})
+
+    def forecast(self, horizon: int, future: Regressors) -> Gaussian:
+        filtered = self._filtered_from(int(self.settled[-1]), horizon, future)
+        means, variances = filtered.forecast(horizon, filtered.system.design)
+        return Gaussian(means.ravel(), variances.ravel())
+
+    def simulate(
+        self, horizon: int, future: Regressors, count: int, rng: np.random.Generator
+    ) -> Floats:
+        filtered = self._filtered_from(int(self.settled[-1]), horizon, future)
+        return sample_future(filtered, horizon, count, rng).reshape(-1, count).T
+
+    def one_step_errors(self) -> Moments:
+        return self._joint_errors
+
+    @lazy
+    def _joint_errors(self) -> Moments:
+        """Each value against the times before it, and not the other series at its own."""
+        columns = self.input_columns(0, {})
+        past = values_of(self.series).lags(1, len(self.dynamics.ar)).values
+        means = np.hstack([columns, past]) @ self._coefficients
+        variances = np.tile(np.diagonal(self.dynamics.covariance), (len(means), 1))
+        times = self.settled
+        for start in times[np.diff(times, append=len(means)) > 1][:1].tolist():
+            filtered = self._filtered_from(start, 0, {}, predictions=True)
+            means[start + 1 :], variances[start + 1 :] = (m[1:] for m in filtered.predicted())
+        means[~complete_rows(columns)] = np.nan
+        errors = self.values - means
+        return Moments(
+            self.shaped(errors), self.shaped(np.where(np.isnan(errors), np.nan, variances))
+        )

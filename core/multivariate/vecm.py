@@ -1,0 +1,116 @@
+"""The vector error-correction model, by Johansen's maximum likelihood."""
+
+import numpy as np
+
+from core.analysis.cointegration import choose_differences, rank_rows
+from core.analysis.cointegration_johansen import CASES, Johansen, rank_notices, settle
+from core.analysis.cointegration_laws import MOST_SERIES
+from core.analysis.deterministic import require_several, seasons_of, values_of
+from core.analysis.vector_regression import Columns, Equations, beside, regress
+from core.arrays import Floats
+from core.errors import InputError, Notice
+from core.model.estimate import Estimate
+from core.multivariate import naming
+from core.multivariate.inputs import Inputs
+from core.multivariate.least_squares import Levels, to_estimate, usable_inputs
+from core.multivariate.spec import VecmSpec
+from core.numerics.least_squares import triangular_factor
+from core.series.series import Series
+
+
+def fit_vecm(spec: VecmSpec, series: Series) -> Estimate:
+    require_several(series, "`vecm`", MOST_SERIES, " For one, use `ecm`.")
+    values, seasons = values_of(series), seasons_of(series, spec.seasonal)
+    if (spec.rank or 0) > values.width:
+        raise InputError("invalid_rank", f"`rank` is at most the number of series, {values.width}.")
+    deterministic = CASES[spec.deterministic or "constant"][0]
+    inputs = Inputs.of(series, deterministic, seasons, spec.regressor_lags)
+    lags, report = spec.lags, {}
+    notices: list[Notice] = []
+    if lags is None:
+        fixed = inputs.columns(series.regressors, len(series))
+        lags, report["lag_selection"], notices = choose_differences(
+            values, fixed, spec.criterion, spec.max_lags, "a VECM"
+        )
+    inputs, dropped = usable_inputs(series, inputs, lags + 1)
+    columns = inputs.columns(series.regressors, len(series))
+    regressors = columns.pick(range(len(inputs.terms), columns.width))
+    choice = spec.rank_test, spec.significance
+    fit, rank = settle(values, regressors, spec.deterministic, lags, seasons, spec.rank, *choice)
+    if spec.rank is None:
+        notices += rank_notices(fit, *choice, regressors=bool(inputs.lagged))
+        notices += _extreme_rank(rank, values.width)
+    report["rank_tests"] = [
+        row for row in rank_rows(fit, spec.significance) if row["test"] == spec.rank_test
+    ]
+
+    name, beta = f"VECM({lags}), rank {rank}", fit.relations(rank)
+    gaps = Columns(fit.long_run.values @ beta, values.owners[:rank])
+    equations = regress(beside(fit.short_run, gaps), fit.changes, name)
+    levels = _in_levels(fit, beta, equations, inputs)
+    return to_estimate(
+        spec.model_copy(update={"lags": lags, "rank": rank, "deterministic": fit.case}),
+        name,
+        series,
+        levels,
+        _parameters(fit, beta, levels),
+        report,
+        notices + dropped,
+        constraints=values.width * (values.width - rank),
+        relations=beta[: values.width].tolist(),
+        regressor_means=regressors.values[equations.rows].mean(axis=0).tolist(),
+    )
+
+
+def _extreme_rank(rank: int, k: int) -> list[Notice]:
+    if rank == 0:
+        message = "No long-run relation was found, so this is a VAR of the series' changes."
+        return [Notice("no_cointegration", message)]
+    message = "No series was found to wander, so this is a VAR in levels."
+    return [Notice("full_rank", message)] if rank == k else []
+
+
+def _in_levels(fit: Johansen, beta: Floats, equations: Equations, inputs: Inputs) -> Levels:
+    """Each column of the error-correction form is a combination of those of the VAR in levels."""
+    k, inside = fit.changes.width, CASES[fit.case][1]
+    width, changes = len(inputs.labels()), k * fit.lags
+    unit = np.eye(width + k + changes)
+    outside, past = unit[:, :width], unit[:, width:]
+    long_run = past[:, :k]
+    if inside is not None:
+        # The trend in a relation is a step behind: trend - constant.
+        long_run = np.column_stack([long_run, outside[:, inside] - inside * outside[:, 0]])
+        outside = np.delete(outside, inside, axis=1)
+    mapping = np.hstack([outside, past[:, :changes] - past[:, k:], long_run @ beta])
+    coefficients = mapping @ equations.coefficients() + past[:, :k]
+    covariance = equations.squares() / equations.n
+    return Levels(
+        inputs, fit.lags + 1, coefficients, mapping @ equations.root(), covariance, equations
+    )
+
+
+def _parameters(fit: Johansen, beta: Floats, levels: Levels) -> list[naming.Named]:
+    equations, covariance, names = levels.equations, levels.covariance, fit.changes.owners
+    inside, (size, rank) = CASES[fit.case][1], beta.shape
+    relations = [str(number) for number in range(1, rank + 1)]
+    labels = [label for index, label in enumerate(levels.inputs.labels()) if index != inside]
+    labels += naming.lag_labels("change_lag", fit.lags, names)
+    labels += [("adjustment", relation) for relation in relations]
+    coefficients = equations.coefficients()
+    errors = equations.std_errors() * (equations.freedom / equations.n) ** 0.5
+
+    # Given the weights of 1 and 0, the others are asymptotically mixed normal.
+    pulls = np.linalg.solve(np.linalg.cholesky(covariance), coefficients[equations.size - rank :].T)
+    spreads = [_inverse_diagonal(part) for part in (fit.triangle[:size, rank:size], pulls)]
+    weights: list[tuple[str, ...]] = [("relation", name) for name in names[rank:]]
+    weights += [] if inside is None else [(f"relation_{levels.inputs.terms[inside]}",)]
+    return [
+        *naming.by_equation(weights, relations, beta[rank:], np.sqrt(np.outer(*spreads))),
+        *naming.by_equation(labels, names, coefficients, errors),
+        *naming.covariances(names, covariance, naming.wishart_errors(covariance, equations.n)),
+    ]
+
+
+def _inverse_diagonal(matrix: Floats) -> Floats:
+    """Of (M'M)^-1."""
+    return np.asarray(np.square(np.linalg.inv(triangular_factor(matrix))).sum(axis=1))
