@@ -9,6 +9,7 @@ from app.examples import SALES, examples
 from app.http.responses import TABLE, Format, Rendered, Row, render
 from app.http.routing import resource_router
 from app.models.reading import LevelList, Reading, parse_levels
+from app.multivariate.examples import SHOP
 from app.runtime import CurrentRuntime
 from core.evaluation.backtest import track_record
 
@@ -21,7 +22,13 @@ EXAMPLES = examples(
         "models": [{"type": "theta"}, {"type": "ets"}],
         "horizon": 2,
         "windows": 4,
-    }
+    },
+    together_against_alone={
+        "series": SHOP,
+        "models": [{"type": "var", "lags": 1}, {"type": "theta"}],
+        "horizon": 2,
+        "windows": 4,
+    },
 )
 
 

@@ -6,7 +6,7 @@ from fastapi import Query
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from app.http.responses import Answer, Warned
-from app.series.schemas import SeriesName, SeriesSource, Time
+from app.series.schemas import SeriesName, SeriesSources, Time
 from core.auto.spec import AutoSpec
 from core.evaluation.backtest import MAX_MODELS
 from core.evaluation.origins import Plan
@@ -32,7 +32,7 @@ Models = Annotated[
 
 
 class BacktestRequest(Plan):
-    series: SeriesSource | None = None
+    series: SeriesSources | None = None
     aggregate: SeriesName | None = None
     """In place of `series`: a declared total, to be forecast by every route."""
     models: Models = [AutoSpec()]  # noqa: RUF012
@@ -46,9 +46,17 @@ class BacktestRequest(Plan):
     def _one_subject(self) -> Self:
         if (self.series is None) == (self.aggregate is None):
             raise ValueError("give either `series` or `aggregate`")
-        if self.vintages and not isinstance(self.series, str):
-            raise ValueError("`vintages` needs `series` to be the name of a stored one")
+        if self.vintages and not self.stored_names():
+            raise ValueError("`vintages` needs `series` to be the names of stored ones")
+        if self.vintages and self.ragged_end:
+            raise ValueError("`vintages` have their own delays, so leave `ragged_end` out")
         return self
+
+    def stored_names(self) -> list[str]:
+        """Empty unless every series is a stored one."""
+        sources = self.series if isinstance(self.series, list) else [self.series]
+        names = [source for source in sources if isinstance(source, str)]
+        return names if len(names) == len(sources) else []
 
 
 class ScoreRow(Answer):

@@ -1,6 +1,7 @@
 """Forecasting from past origins, with nothing that came after them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,13 +10,13 @@ import numpy as np
 from core.arima.spec import MAX_DIFFERENCES, ArimaSpec
 from core.arrays import Floats
 from core.errors import InputError, Notice
-from core.evaluation.origins import History, Plan, cut_from
-from core.evaluation.report import Entrant, report
+from core.evaluation.origins import MAX_ERRORS, History, Plan, as_late_as_today, cut_from
+from core.evaluation.report import Entrant, report, report_by_series
 from core.model.fitted import FittedModel
-from core.model.fitting import fit, parse_spec
+from core.model.fitting import fit, parse_spec, takes_several
 from core.model.forecast import Forecast
 from core.model.spec import Spec
-from core.numerics.extent import extent
+from core.series.panel import member, observed_spans
 from core.series.series import Series
 
 MAX_MODELS = 30
@@ -100,6 +101,34 @@ def _entrant(name: str, outcomes: Iterator[tuple[FittedModel, Forecast] | InputE
     )
 
 
+def _fitted_entrant(
+    name: str, spec: Spec, series: Series, plan: Plan, origins: list[int], history: History
+) -> Entrant:
+    """Among several series, a model of one is fitted to each alone."""
+    if not series.names or takes_several(spec):
+        return _entrant(name, walk(partial(fit, spec), series, plan, origins, history))
+
+    def alone(index: int) -> list[Floats | InputError]:
+        def own(origin: int) -> Series:
+            return member(history(origin), index)
+
+        return _fitted_entrant(name, spec, member(series, index), plan, origins, own).outcomes
+
+    by_origin = zip(*map(alone, range(len(series.names))), strict=True)
+    return Entrant({"model": name}, [_side_by_side(series.names, each) for each in by_origin])
+
+
+def _side_by_side(
+    names: Sequence[str], outcomes: Sequence[Floats | InputError]
+) -> Floats | InputError:
+    tables = []
+    for name, outcome in zip(names, outcomes, strict=True):
+        if isinstance(outcome, InputError):
+            return InputError(outcome.code, f"'{name}': {outcome.detail}")
+        tables.append(outcome)
+    return np.stack(tables, axis=2).reshape(len(tables[0]), -1)
+
+
 def naive_benchmark(
     series: Series, plan: Plan, origins: list[int], history: History, taken: Sequence[str]
 ) -> Entrant:
@@ -109,7 +138,7 @@ def naive_benchmark(
     for kind in ("seasonal_naive", "naive")[series.periods[0] < 2 :]:
         spec = parse_spec({"type": kind, "transform": transform})
         name = f"{kind}_benchmark" if kind in taken else kind
-        entrant = _entrant(name, walk(partial(fit, spec), series, fresh, origins, history))
+        entrant = _fitted_entrant(name, spec, series, fresh, origins, history)
         if not any(isinstance(outcome, InputError) for outcome in entrant.outcomes):
             break
     return entrant
@@ -120,29 +149,32 @@ def backtest(
 ) -> dict[str, Any]:
     """`history` gives earlier vintages; by default it is today's values."""
     history = history or cut_from(series)
+    history = as_late_as_today(history, series) if plan.ragged_end else history
     origins = plan.origins(series, len(models) + 1)
     entrants = [
-        _entrant(name, walk(partial(fit, spec), series, plan, origins, history))
-        for name, spec in models.items()
+        _fitted_entrant(name, spec, series, plan, origins, history) for name, spec in models.items()
     ]
     return _scored(series, plan, origins, entrants, history)
 
 
 def track_record(model: FittedModel, horizon: int, levels: Sequence[float]) -> dict[str, Any]:
     """How a model's forecasts from the end of its fit, and each time since, have done."""
-    model.require_one_series("Track records")
     series = model.series
     first = model.span.length - (series.grid.steps_from(model.span.grid) or 0)
-    origins = list(range(max(first, 2), extent(series.values).stop))[-MOST_TRACKED_ORIGINS:]
+    origins = list(range(max(first, 2), observed_spans(series)[1].max()))[-MOST_TRACKED_ORIGINS:]
     if not origins:
         raise InputError(
             "too_few_observations", "No observation has come since the model was fitted."
         )
+    if len(origins) * horizon * max(len(series.names), 1) > MAX_ERRORS:
+        raise InputError(
+            "backtest_too_large", f"That is more than {MAX_ERRORS} errors. Use a shorter `horizon`."
+        )
     plan, history = Plan(horizon=horizon, levels=tuple(levels)), cut_from(series)
     entrant = _entrant(model.estimate.name, walk(model.advance, series, plan, origins, history))
-    padded = series.with_columns(
-        series.grid, np.pad(series.columns(), ((0, 0), (0, horizon)), constant_values=np.nan)
-    )
+    blank = np.full((horizon, *series.values.shape[1:]), np.nan)
+    regressors = {name: np.append(x, [np.nan] * horizon) for name, x in series.regressors.items()}
+    padded = replace(series, values=np.concatenate([series.values, blank]), regressors=regressors)
     return _scored(padded, plan, origins, [entrant], history)
 
 
@@ -150,7 +182,7 @@ def _scored(
     series: Series, plan: Plan, origins: list[int], entrants: list[Entrant], history: History
 ) -> dict[str, Any]:
     names = [entrant.keys["model"] for entrant in entrants]
-    result = report(
+    result = (report_by_series if series.names else report)(
         series, plan, origins, entrants, naive_benchmark(series, plan, origins, history, names)
     )
     result["warnings"] += [ACTUAL_REGRESSORS] * bool(series.regressors)

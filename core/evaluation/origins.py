@@ -1,6 +1,7 @@
 """Where a backtest forecasts from, and what may be known there."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,8 +10,8 @@ from pydantic import Field
 from core.errors import InputError
 from core.limits import MAX_HORIZON, MAX_LEVELS, MAX_POINTS
 from core.model.forecast import DEFAULT_LEVELS
-from core.numerics.extent import extent
 from core.schema import Flag, Integer, Number, Record
+from core.series.panel import observed_spans
 from core.series.series import Series
 
 MAX_WINDOWS = 1000
@@ -33,6 +34,8 @@ class Plan(Record):
     """Slide a window of this many points. By default each origin sees all before it."""
     refit: Flag = True
     """If false, fit at the first origin and only advance after it."""
+    ragged_end: Flag = False
+    """For several series: at each origin, let each be as many steps late as it is today."""
     levels: Annotated[
         tuple[Annotated[Number, Field(ge=1, le=99.9999)], ...], Field(max_length=MAX_LEVELS)
     ] = DEFAULT_LEVELS
@@ -45,7 +48,9 @@ class Plan(Record):
 
     def origins(self, series: Series, fits: int) -> list[int]:
         """The number of points before each origin. `fits` is how many models each one takes."""
-        found = extent(series.values)
+        starts, stops = observed_spans(series)
+        found = range(int(starts.max()), int(stops.max()))
+        fits *= len(starts)
         last = found.stop - self.horizon
         least = found.start + (self.training_length or 2)
         windows = self.windows
@@ -78,6 +83,17 @@ class Plan(Record):
 def cut_from(series: Series) -> History:
     """Today's values up to each origin."""
     return lambda origin: series.part(0, origin)
+
+
+def as_late_as_today(history: History, series: Series) -> History:
+    stops = observed_spans(series)[1]
+
+    def known_at(origin: int) -> Series:
+        known = history(origin)
+        hidden = np.arange(len(known))[:, None] >= len(known) - (stops.max() - stops)
+        return replace(known, values=np.where(hidden, np.nan, known.values))
+
+    return known_at if series.names else history
 
 
 def aligned(known: Series, series: Series, origin: int) -> Series:

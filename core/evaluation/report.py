@@ -12,9 +12,11 @@ from core.errors import InputError, Notice
 from core.evaluation.metrics import diebold_mariano, naive_scale, score
 from core.evaluation.origins import Plan
 from core.model.forecast import bound_names, checked_levels
+from core.series.panel import member
 from core.series.series import Series
 
 Row = dict[str, Any]
+TABLES = "by_model", "by_step", "by_period", "comparisons", "errors"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ def report(
     labels = series.grid.labels_at(positions[:, 0] - 1)
     runs = [run for run in np.array_split(np.arange(len(kept)), plan.sub_periods) if len(run)]
 
-    result: dict[str, Any] = {name: [] for name in ("by_model", "by_step", "by_period", "errors")}
+    result: dict[str, Any] = {name: [] for name in TABLES}
     for entrant, table in zip(entrants, tables, strict=True):
         keys, later = entrant.keys, sheet.scores(table, np.s_[len(kept) // 2 :, :]).get("rmse")
         whole = sheet.scores(table, np.s_[:, :]) | {"rmse_second_half": later}
@@ -80,6 +82,24 @@ def report(
         )
     ]
     return {"benchmark": benchmark.keys["model"], "origins": labels, **result, "warnings": notices}
+
+
+def report_by_series(
+    panel: Series, plan: Plan, origins: list[int], entrants: list[Entrant], benchmark: Entrant
+) -> dict[str, Any]:
+    """Every row is of one `series`: errors in different units are never pooled."""
+    whole: dict[str, Any] = {}
+    for index, name in enumerate(panel.names):
+        columns = np.s_[:, index :: len(panel.names)]
+        *own, naive = (
+            Entrant(e.keys, [o if isinstance(o, InputError) else o[columns] for o in e.outcomes])
+            for e in (*entrants, benchmark)
+        )
+        part = report(member(panel, index), plan, origins, own, naive)
+        whole = whole or part | {table: [] for table in TABLES}
+        for table in TABLES:
+            whole[table] += [{"series": name, **row} for row in part[table]]
+    return whole
 
 
 def _comparable(
