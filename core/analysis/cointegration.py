@@ -126,7 +126,7 @@ def cointegration_report(series: Series, options: CointegrationOptions) -> dict[
     found = fit.rank(options.rank_test, significance)
     notices += rank_notices(fit, options.rank_test, significance, regressors=False)
 
-    tests = rank_rows(fit, options.significance)
+    tests = rank_rows(fit, significance, "trace", "max_eigenvalue")
     static = None
     if k <= MOST_RESIDUAL_SERIES:
         slopes, outcomes = residual_tests(
@@ -161,8 +161,7 @@ def cointegration_report(series: Series, options: CointegrationOptions) -> dict[
     }
 
 
-def rank_rows(fit: Johansen, significance: Significance) -> list[dict[str, Any]]:
-    names: tuple[RankTest, ...] = "trace", "max_eigenvalue"
+def rank_rows(fit: Johansen, significance: Significance, *names: RankTest) -> list[dict[str, Any]]:
     return [
         outcome_row(fit.test(name, rank), significance, f"rank_{rank}")
         | {"rank": rank, "eigenvalue": eigenvalue}

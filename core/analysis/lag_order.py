@@ -22,6 +22,8 @@ Criterion = Literal["aicc", "aic", "bic", "hq"]
 MAX_LAGS = 200
 # Series times lags.
 MAX_LAGGED_COLUMNS = 300
+# Series times lags times points.
+SEARCHED_CELLS = 8_000_000
 
 
 class LagChoice(NamedTuple):
@@ -33,6 +35,11 @@ class LagChoice(NamedTuple):
 def usual_lags(n: int) -> float:
     """Schwert's rule."""
     return float(12 * (n / 100) ** 0.25)
+
+
+def affordable_lags(series: Columns) -> int:
+    """The most that a search tries unasked."""
+    return min(SEARCHED_CELLS // series.values.size, MAX_LAGGED_COLUMNS // series.width)
 
 
 def check_lags(series: int, lags: int) -> None:
@@ -56,7 +63,7 @@ def choose_lags(
     k, known = series.width, complete_rows(series.values)
     wanted = most
     if wanted is None:
-        wanted = min(round(usual_lags(int(known.sum()))), MAX_LAGGED_COLUMNS // k)
+        wanted = min(round(usual_lags(int(known.sum()))), affordable_lags(series))
     wanted = max(wanted, least)
     check_lags(k, wanted)
     runs = run_lengths(known) * complete_rows(fixed.values)

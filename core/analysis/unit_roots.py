@@ -9,7 +9,7 @@ import numpy as np
 
 from core.analysis.correlation import kpss_statistic
 from core.analysis.deterministic import Deterministic, deterministic_terms
-from core.analysis.lag_order import usual_lags
+from core.analysis.lag_order import affordable_lags, usual_lags
 from core.analysis.unit_roots_laws import (
     SIGNIFICANCES,
     kpss_critical_values,
@@ -68,7 +68,7 @@ def dickey_fuller_t(series: Columns, terms: Columns, lags: int | None) -> tuple[
     level, changes = series.lags(1, 1), series.changes()
     if lags is None:
         runs = run_lengths(~np.isnan(series.values[:, 0]))
-        most = math.ceil(usual_lags(int(np.count_nonzero(runs))))
+        most = min(math.ceil(usual_lags(int(np.count_nonzero(runs)))), affordable_lags(series))
         while most and np.count_nonzero(runs > most + 1) < 2 * (terms.width + 1 + most) + 2:
             most -= 1
         search = regress(beside(terms, level, changes.lags(1, most)), changes, what)

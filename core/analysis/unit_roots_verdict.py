@@ -1,6 +1,5 @@
 """Whether a series is stationary, from three tests read together."""
 
-from dataclasses import asdict
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +14,8 @@ from core.schema import Flag, Integer, Record
 from core.series.series import Series
 
 FEWEST_POINTS = 15
+# Below this length, a root of 0.9 is often taken for 1.
+SHORT = 250
 MAX_BANDWIDTH = 1000
 
 Verdict = Literal["stationary", "trend_stationary", "unit_root", "inconclusive"]
@@ -79,13 +80,23 @@ def unit_root_report(series: Series, options: UnitRootOptions) -> dict[str, Any]
     if (n := int(np.count_nonzero(~np.isnan(values.changes().values))) + 1) < FEWEST_POINTS:
         raise too_few("A unit-root test", FEWEST_POINTS, n)
     found = _round(values, options.deterministic or "constant", options, seasons)
-    if options.deterministic is None and found.verdict != "stationary":
-        trending = _round(values, "trend", options, seasons)
-        found = trending if trending.verdict == "trend_stationary" else found
-    differences = {"inconclusive": None, "unit_root": 1}.get(found.verdict, 0)
+    # The tests presume at most one unit root, so a second is ruled out first (Dickey and Pantula).
+    twice = found.verdict in ("unit_root", "inconclusive") and _changes_wander(
+        values, options, seasons
+    )
+    if twice:
+        message = "The series wanders, and its changes seem to as well. Difference it twice."
+        found = found._replace(verdict="unit_root", message=message)
+    elif options.deterministic is None and found.verdict != "stationary":
+        # Where Dickey-Fuller finds a fixed level, a line needs strong evidence against that.
+        returns, _, level = found.tests
+        if not returns.rejects(options.significance) or level.rejects(1):
+            trending = _round(values, "trend", options, seasons)
+            found = trending if trending.tests[0].rejects(options.significance) else found
+    differences = 2 if twice else {"inconclusive": None, "unit_root": 1}.get(found.verdict, 0)
     message = found.message
-    if differences and _changes_wander(values, options, seasons):
-        differences, message = 2, f"{message} They seem to wander too: difference it twice."
+    if differences and n < SHORT:
+        message += " With so few points, a slow return would look the same."
     return {
         "verdict": found.verdict,
         "message": message,
@@ -111,7 +122,7 @@ def _changes_wander(values: Columns, options: UnitRootOptions, seasons: int) -> 
 
 
 def outcome_row(test: Outcome, significance: Significance, null: str) -> dict[str, Any]:
-    return asdict(test) | {"null_hypothesis": null, "rejected": test.rejects(significance)}
+    return vars(test) | {"null_hypothesis": null, "rejected": test.rejects(significance)}
 
 
 def _cautions(tests: list[Outcome], significance: Significance) -> list[Notice]:

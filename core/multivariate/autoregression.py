@@ -25,6 +25,8 @@ from core.statespace.system import System
 
 # The start's variance against the errors'. More would cost the filter its precision.
 VAGUEST = 1e6
+# Starting the filter afresh takes as long as about this many of its multiply-adds.
+CALL_COST = 200_000
 
 
 class Autoregression(LinearModel):
@@ -65,8 +67,8 @@ class Autoregression(LinearModel):
             raise self.undetermined([])
         return times
 
-    def _system(self, start: int, horizon: int, future: Regressors, state: Floats) -> System:
-        """From the time `start`, at which the state is known."""
+    def _system(self, start: int, horizon: int, future: Regressors) -> System:
+        """From the time `start` on, with a state there that is known and is left at zero."""
         columns = self.input_columns(horizon, future)
         if horizon:
             self._require_inputs(columns)
@@ -81,7 +83,7 @@ class Autoregression(LinearModel):
             transition[None],
             disturbance,
             drive,
-            state,
+            np.zeros(size),
             np.zeros((size, size)),
             np.zeros(size, bool),
         )
@@ -96,14 +98,29 @@ class Autoregression(LinearModel):
                 f"{self.series.grid.label(first + step - lag)}, which is missing. Fill it in.",
             )
 
-    def _filtered_from(
-        self, start: int, horizon: int, future: Regressors, *, predictions: bool = False
+    def _filtered(
+        self, system: System, start: int, stop: int, readout: Floats | None = None
     ) -> Filtered:
+        """From a settled time, at which `system` starts."""
         state = self.values[start::-1][: max(len(self.dynamics.ar), 1)].ravel()
-        system = self._system(start, horizon, future, state)
-        data = self.values[start:].copy()
+        data = self.values[start:stop].copy()
         data[0] = np.nan
-        return kalman_filter(system, data, readout=system.design if predictions else None)
+        return kalman_filter(replace(system, initial_mean=state), data, readout=readout)
+
+    def _filtered_end(self, horizon: int, future: Regressors) -> Filtered:
+        start = int(self.settled[-1])
+        return self._filtered(self._system(start, horizon, future), start, len(self.values))
+
+    def _unsettled(self) -> list[tuple[int, int]]:
+        """From each settled time before a gap to just past the next; or all at once if cheaper."""
+        times, (n, k) = self.settled, self.values.shape
+        following = np.append(times[1:], n)
+        apart = following - times > 1
+        stretches = list(zip(times[apart].tolist(), (following[apart] + 1).tolist(), strict=True))
+        whole = n * k * (k * len(self.dynamics.ar)) ** 2
+        return (
+            [(stretches[0][0], n)] if len(stretches) * CALL_COST > whole + CALL_COST else stretches
+        )
 
     def form(self, horizon: int, future: Regressors) -> StateForm:
         """The start is vague, around the first complete values. Nothing after those feels it."""
@@ -112,23 +129,27 @@ class Autoregression(LinearModel):
         errors = np.diagonal(self.dynamics.covariance)
         ranges = np.nanmax(self.values, axis=0) - np.nanmin(self.values, axis=0)
         variances = np.clip(100 * ranges**2, errors, VAGUEST * errors)
-        system = self._system(0, horizon, future, np.tile(first, blocks))
-        system = replace(system, initial_covariance=np.diag(np.tile(variances, blocks)))
+        system = replace(
+            self._system(0, horizon, future),
+            initial_mean=np.tile(first, blocks),
+            initial_covariance=np.diag(np.tile(variances, blocks)),
+        )
         return StateForm(system, np.zeros((len(system.drive), len(first))), {}, {})
 
     def forecast(self, horizon: int, future: Regressors) -> Gaussian:
-        filtered = self._filtered_from(int(self.settled[-1]), horizon, future)
+        filtered = self._filtered_end(horizon, future)
         means, variances = filtered.forecast(horizon, filtered.system.design)
         return Gaussian(means.ravel(), variances.ravel())
 
     def simulate(
         self, horizon: int, future: Regressors, count: int, rng: np.random.Generator
     ) -> Floats:
-        filtered = self._filtered_from(int(self.settled[-1]), horizon, future)
+        filtered = self._filtered_end(horizon, future)
         return sample_future(filtered, horizon, count, rng).reshape(-1, count).T
 
     def one_step_errors(self) -> Moments:
-        return self._joint_errors
+        with np.errstate(over="ignore", invalid="ignore"):  # an unstable model across a long gap
+            return self._joint_errors
 
     @lazy
     def _joint_errors(self) -> Moments:
@@ -137,10 +158,13 @@ class Autoregression(LinearModel):
         past = values_of(self.series).lags(1, len(self.dynamics.ar)).values
         means = np.hstack([columns, past]) @ self._coefficients
         variances = np.tile(np.diagonal(self.dynamics.covariance), (len(means), 1))
-        times = self.settled
-        for start in times[np.diff(times, append=len(means)) > 1][:1].tolist():
-            filtered = self._filtered_from(start, 0, {}, predictions=True)
-            means[start + 1 :], variances[start + 1 :] = (m[1:] for m in filtered.predicted())
+        if stretches := self._unsettled():
+            system = self._system(0, 0, {})
+            for start, stop in stretches:
+                found = self._filtered(
+                    system.from_step(start), start, stop, system.design
+                ).predicted()
+                means[start + 1 : stop], variances[start + 1 : stop] = (part[1:] for part in found)
         means[~complete_rows(columns)] = np.nan
         errors = self.values - means
         return Moments(

@@ -6,7 +6,7 @@
 It is a distributed-lag regression in levels, which is how it is fitted and forecast.
 """
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,7 +52,7 @@ def fit_ecm(spec: EcmSpec, series: Series) -> Estimate:
     critical = laws.critical_values("error_correction", *law)
     test = outcome("error_correction", statistic, p_value, critical, lags, levels.equations.n)
     notices += [] if test.rejects(5) else [NO_RELATION]
-    report = {"cointegration_test": asdict(test) | {"rejected": test.rejects(5)}}
+    report = {"cointegration_test": vars(test) | {"rejected": test.rejects(5)}}
     return to_estimate(spec, name, series, levels, parameters, report, notices)
 
 

@@ -17,6 +17,7 @@ from core.analysis.vector_regression import (
 from core.arrays import Bools, Floats
 from core.errors import Notice
 from core.model.regression import dropped_notice
+from core.model.spec import Spec
 from core.series.series import Series
 
 
@@ -79,6 +80,12 @@ class Inputs:
             if (name, lag) not in kept
         ]
         return fewer, [dropped_notice(list(dict.fromkeys(lost)))] if lost else []
+
+    def recorded_in(self, spec: Spec, series: Series) -> Spec:
+        """The spec, naming the regressors that were kept."""
+        return (
+            spec.model_copy(update={"regressors": self.regressors}) if series.regressors else spec
+        )
 
     def by_lag(self, coefficients: Floats) -> Floats:
         """(..., lags, k, regressors), from the (..., columns, k) coefficients of all the inputs."""

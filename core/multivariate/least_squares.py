@@ -78,13 +78,12 @@ def portmanteau(errors: Floats, lags: int, fitted: int) -> Check:
     """Hosking's test of every correlation and cross-correlation of (times, k) errors."""
     known = complete_rows(errors)
     n, k = int(known.sum()), errors.shape[1]
-    white = np.zeros(errors.shape)
-    white[known] = np.linalg.qr(errors[known] - errors[known].mean(axis=0))[0]
-    pairs = [np.count_nonzero(known[lag:] & known[:-lag]) for lag in range(1, lags + 1)]
-    statistic = n**2 * sum(
-        np.square(white[lag:].T @ white[:-lag]).sum() / max(count, 1)
-        for lag, count in enumerate(pairs, 1)
-    )
+    white = np.zeros((len(errors) + lags, k))
+    white[lags:][known] = np.linalg.qr(errors[known] - errors[known].mean(axis=0))[0]
+    earlier = np.lib.stride_tricks.sliding_window_view(white[:-1], len(errors), axis=0)[::-1]
+    sums = np.square(earlier @ white[lags:]).sum(axis=(1, 2))
+    pairs = np.correlate(np.append(known, np.zeros(lags)), known * 1.0)[1:]
+    statistic = n**2 * (sums / np.maximum(pairs, 1)).sum()
     freedom = max(k * k * int(np.count_nonzero(pairs)) - fitted, 1)
     return check(
         "portmanteau",
@@ -149,7 +148,7 @@ def to_estimate(
     root = largest_root(levels.ar)
     test = _residual_test(levels, series, k * k * levels.lags - constraints)
     return Estimate(
-        spec.model_copy(update={"regressors": levels.inputs.regressors or None}),
+        levels.inputs.recorded_in(spec, series),
         name,
         distinct(parameters),
         -equations.n * (k * (math.log(2 * math.pi) + 1) + equations.log_determinant()) / 2,

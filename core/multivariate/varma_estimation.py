@@ -78,7 +78,7 @@ def fit_varma(spec: VarmaSpec, series: Series) -> Estimate:
     notices += [NOT_CONVERGED] * (not converged) + [NO_STANDARD_ERRORS] * (root is None)
     counts = np.count_nonzero(~np.isnan(data), axis=0)
     return Estimate(
-        spec.model_copy(update={"regressors": inputs.regressors or None}),
+        inputs.recorded_in(spec, series),
         name,
         naming.distinct(parameters),
         filtered.log_likelihood - float(counts @ np.log(scales)),

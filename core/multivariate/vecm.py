@@ -40,9 +40,7 @@ def fit_vecm(spec: VecmSpec, series: Series) -> Estimate:
     if spec.rank is None:
         notices += rank_notices(fit, *choice, regressors=bool(inputs.lagged))
         notices += _extreme_rank(rank, values.width)
-    report["rank_tests"] = [
-        row for row in rank_rows(fit, spec.significance) if row["test"] == spec.rank_test
-    ]
+        report["rank_tests"] = rank_rows(fit, spec.significance, spec.rank_test)
 
     name, beta = f"VECM({lags}), rank {rank}", fit.relations(rank)
     gaps = Columns(fit.long_run.values @ beta, values.owners[:rank])

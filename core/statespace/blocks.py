@@ -74,9 +74,10 @@ def plain_block(design: Floats, transition: Floats, variances: Floats, diffuse: 
 
 
 def side_by_side(blocks: Sequence[System], noise_variances: Floats) -> System:
-    """The sum of independent systems, of which only the designs may vary with time."""
+    """The sum of independent systems, of which only the designs and drives may vary with time."""
     size = sum(block.n_states for block in blocks)
     steps = max(len(block.design) for block in blocks)
+    driven = max(len(block.drive) for block in blocks)
     design = np.empty((steps, noise_variances.shape[1], size))
     transition, disturbance, initial = np.zeros((3, size, size))
     start = 0
@@ -92,7 +93,7 @@ def side_by_side(blocks: Sequence[System], noise_variances: Floats) -> System:
         noise_variances,
         transition[None],
         disturbance[None],
-        np.concatenate([block.drive for block in blocks], axis=1),
+        np.hstack([np.broadcast_to(b.drive, (driven, b.n_states)) for b in blocks]),
         np.concatenate([block.initial_mean for block in blocks]),
         initial,
         np.concatenate([block.diffuse for block in blocks]),

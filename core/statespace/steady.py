@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Floats
+from core.errors import InputError
 from core.limits import MAX_OPERATIONS
 from core.statespace.filter import kalman_filter
 from core.statespace.system import System
@@ -70,6 +71,11 @@ def steady_state(system: System) -> SteadyState:
     for _ in range(int(min(100, max(3, 2 * MAX_OPERATIONS / (steps * size**2))))):
         blank = np.zeros((steps, system.n_series))
         later = kalman_filter(replace(known, initial_covariance=covariance), blank).next_covariance
+        if not np.isfinite(later).all():
+            raise InputError(
+                "unsupported",
+                "The model's variances grow without limit, so it has no steady state.",
+            )
         converged = bool(np.abs(later - covariance).max() <= 1e-9 * np.abs(later).max())
         covariance = later
         if converged:

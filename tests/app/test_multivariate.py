@@ -85,7 +85,8 @@ def test_a_joint_model_goes_through_every_route(client, spec):
         assert len(rows) == size
         assert ok(client.get(f"{url}/{route}{'&' if '?' in route else '?'}format=rows")) == rows
     assert {row["series"] for row in ok(client.get(f"{url}/anomalies"))["anomalies"]} <= set(NAMES)
-    refusal(client.get(f"{url}/multipliers"), 422, "unsupported")
+    for route in "multipliers", "auxiliary-residuals", "recursive-residuals":
+        refusal(client.get(f"{url}/{route}"), 422, "unsupported")
     if spec["type"] == "vecm":
         assert ok(client.get(f"{url}/common-trends"))["trends"] == NAMES[1:]
     else:
@@ -123,6 +124,10 @@ def test_an_ecm_is_stored_with_its_multipliers(client):
     body = {"horizon": 1, "future_regressors": {"income": [logs[-1, 0]]}}
     point = ok(client.post(f"{url}/forecast", json=body))["forecast"][0]["point"]
     assert point == pytest.approx(logs[-1, 1], abs=0.01)
+    logs[100, 1] += 0.1
+    put(client, [series(logs[:, 1], name="c", regressors={"income": logs[:, 0].tolist()})])
+    outliers = column(ok(client.get(f"{url}/auxiliary-residuals"))["residuals"], "outlier")
+    assert np.nanargmax(np.array(outliers, float)) == 100
     refusal(client.get(f"{stored(client, {'type': 'naive'}, 'c')}/stability"), 422, "unsupported")
 
 

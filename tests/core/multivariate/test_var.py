@@ -147,6 +147,17 @@ def test_ragged_ends_gaps_and_conditions_equal_dense_conditioning():
     assert "unlikely_conditions" in codes(conditional_forecast(model, {"a": [9.0]}, 4, [95]))
 
 
+@pytest.mark.parametrize("gaps", [2, 40])
+def test_errors_around_gaps_equal_those_of_one_pass_over_the_whole_series(gaps):
+    values, rng = walks(400, 6), np.random.default_rng(0)
+    values[rng.choice(np.arange(10, 400), gaps), rng.choice(6, gaps)] = np.nan
+    inner = fitted(panel(values), "var", lags=5, deterministic="trend").conditioned
+    form = inner.form(0, {})
+    means, variances = inner.run(form, form.system.design).predicted()
+    expected = values - means, variances + 0 * values
+    assert_allclose(np.array(inner.one_step_errors())[:, 5:], np.array(expected)[:, 5:], atol=1e-7)
+
+
 @every_family
 def test_stored_and_advanced_with_a_moved_start(spec):
     values = sample()
