@@ -1,7 +1,10 @@
 """Every router, in the order of the API page."""
 
 from app.aggregates.routes import router as aggregates
+from app.analysis.causality import router as causality
+from app.analysis.cointegration import router as cointegration
 from app.analysis.moving_average import router as moving_averages
+from app.analysis.unit_root import router as unit_root
 from app.backtests.routes import router as backtests
 from app.decompose.routes import router as decompose
 from app.forecasts.routes import router as forecasts
@@ -9,6 +12,7 @@ from app.health import router as health
 from app.imports.routes import router as imports
 from app.models.insight_routes import router as insights
 from app.models.routes import router as models
+from app.multivariate.routes import router as multivariate
 from app.series.routes import router as series
 
 ROUTERS = (
@@ -18,8 +22,12 @@ ROUTERS = (
     series,
     models,
     insights,
+    multivariate,
     backtests,
     aggregates,
     decompose,
     moving_averages,
+    unit_root,
+    cointegration,
+    causality,
 )

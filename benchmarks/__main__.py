@@ -14,6 +14,7 @@ NAMES = [
     "ets",
     "decomposition",
     "imports",
+    "multivariate",
     "accuracy",
     "service",
 ]

@@ -11,6 +11,7 @@ from core.combination.family import COMBINATION
 from core.custom.family import STATE_SPACE
 from core.model.fitting import fit, load, load_estimate, parse_spec, register
 from core.model.spec import Spec
+from core.multivariate.family import ECM, VAR, VARMA, VECM
 from core.smoothing.baselines import DRIFT, MEAN, NAIVE, SEASONAL_NAIVE
 from core.smoothing.brown.family import BROWN
 from core.smoothing.ets.family import ETS
@@ -40,6 +41,10 @@ FAMILIES = {
     "mstl": MSTL,
     "bayes_trend": BAYES_TREND,
     "combination": COMBINATION,
+    "var": VAR,
+    "varma": VARMA,
+    "vecm": VECM,
+    "ecm": ECM,
 }
 
 if TYPE_CHECKING:

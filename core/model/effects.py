@@ -29,7 +29,7 @@ class OutlierSearch(Record):
     )
     """Additive outliers, level shifts and transitory changes; `ramp` is a change of slope."""
     threshold: Annotated[Number, Field(ge=2, le=100)] | None = None
-    """The t-value that counts. By default it rises with the length: 3.5 for 100 points."""
+    """The t-value that counts. By default it rises with the length: 3.8 for 100 points."""
 
 
 class AdjustedSpec(Spec):

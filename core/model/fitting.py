@@ -80,6 +80,10 @@ def require_no_limits(inner: Spec, field: str) -> None:
         raise ValueError(f"put `floor`, `ceiling` and `bias_adjust` beside `{field}`, not in it")
 
 
+def takes_several(spec: Spec) -> bool:
+    return _families[spec.type].multivariate
+
+
 def fit(spec: Spec, series: Series) -> FittedModel:
     family = _families[spec.type]
     if series.names and not family.multivariate:

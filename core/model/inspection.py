@@ -89,6 +89,7 @@ def _as_design(columns: dict[str, Floats]) -> Floats | None:
 def shock_table(model: FittedModel) -> dict[str, Floats]:
     """The t-value of each kind of intervention at each time of the prepared series."""
     inner = state_space_of(model, "auxiliary residuals")
+    model.require_one_series("Auxiliary residuals")
     form = inner.plain_form(0, {})
     return shock_scores(form.system, inner.data(form), _as_design(_estimated_regressors(model)))
 

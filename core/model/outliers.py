@@ -31,7 +31,8 @@ def fit_with_outliers(spec: AdjustedSpec, refit: Refit) -> FittedModel:
     finder = spec.outlier_finder()
     plain = finder.model_copy(update={"outliers": False})
     model = refit(plain)
-    threshold = search.threshold or NormalDist().inv_cdf(1 - 0.025 / model.estimate.n_observations)
+    tests = model.estimate.n_observations * len(search.kinds)
+    threshold = search.threshold or NormalDist().inv_cdf(1 - 0.025 / tests)
 
     def including(base: AdjustedSpec, found: list[Intervention]) -> FittedModel:
         return refit(base.model_copy(update={"interventions": (*spec.interventions, *found)}))
