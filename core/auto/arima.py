@@ -1,5 +1,7 @@
 """Automatic ARIMA: choose the differencing, search the orders, and fit the winner."""
 
+import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -81,7 +83,7 @@ def _usable_period(spec: AutoArimaSpec, series: Series, observed: int) -> tuple[
     return 1, [Notice("season_dropped", f"{reason}, so the model has no season.")]
 
 
-def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> list[ArimaSpec]:
+def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> Iterable[ArimaSpec]:
     known = np.flatnonzero(~np.isnan(series.values))[-max(SEARCH_POINTS, SEARCH_SEASONS * period) :]
     recent = slice(known[0], known[-1] + 1)
     values = series.values[recent]
@@ -115,9 +117,8 @@ def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> list[Arim
         problems[constant] = pose(values, columns, structure_for(plain.orders, differencing))
         if problems[constant].exact is not None:
             return [as_spec(plain)]
-    return [
-        as_spec(c) for c in rank_candidates(problems, differencing, highest, spec.criterion)[:5]
-    ]
+    ranked = rank_candidates(problems, differencing, highest, spec.criterion)
+    return map(as_spec, itertools.islice(ranked, 5))
 
 
 def _less_regression(values: Floats, regressors: dict[str, Floats]) -> Floats:

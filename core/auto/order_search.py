@@ -56,28 +56,40 @@ def rank_candidates(
     differencing: Differencing,
     highest: tuple[int, ...],
     criterion: str,
-) -> list[Candidate]:
-    """Move to the best neighbour until none is better; list the sound candidates, best first.
+) -> Iterator[Candidate]:
+    """Move to the best neighbour until none is better; yield the sound candidates, best first.
 
     `problems` has the series without a constant and, if one is allowed, with it.
     """
     scores: dict[Candidate, float] = {}
+    # The roots of most candidates never matter, so they are looked at only when they do.
+    unchecked: dict[Candidate, tuple[Structure, Floats]] = {}
 
     def visit(candidate: Candidate) -> None:
         if candidate not in scores and len(scores) < MOST_CANDIDATES:
             structure = structure_for(candidate.orders, differencing)
-            scores[candidate] = _score(problems[candidate.constant], structure, criterion)
+            scores[candidate], point = _score(problems[candidate.constant], structure, criterion)
+            unchecked[candidate] = structure, point
+
+    def leader() -> Candidate:
+        while (first := min(scores, key=scores.__getitem__)) in unchecked:
+            if scores[first] == math.inf or roots_clear(*unchecked.pop(first)):
+                break
+            scores[first] = math.inf
+        return first
 
     for first in FIRST:
         visit(Candidate(tuple(map(min, first, highest)), max(problems)))
     visit(Candidate((0, 0, 0, 0), min(problems)))
     best = None
-    while best != (best := min(scores, key=scores.__getitem__)):
+    while best != (best := leader()):
         for orders in _neighbours(best.orders, highest):
             visit(Candidate(orders, best.constant))
         for constant in problems:
             visit(Candidate(best.orders, constant))
-    return sorted((c for c in scores if scores[c] < math.inf), key=scores.__getitem__)
+    while scores[best := leader()] < math.inf:
+        yield best
+        scores[best] = math.inf
 
 
 def _neighbours(orders: tuple[int, ...], highest: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
@@ -91,15 +103,15 @@ def _neighbours(orders: tuple[int, ...], highest: tuple[int, ...]) -> Iterator[t
                     yield tuple(moved)
 
 
-def _score(problem: Problem, structure: Structure, criterion: str) -> float:
+def _score(problem: Problem, structure: Structure, criterion: str) -> tuple[float, Floats]:
     k = structure.n_free + len(problem.names) + 1
     if problem.n_effective <= max(k + 1, structure.longest_free_lag):
-        return math.inf
+        return math.inf, np.empty(0)
     point, value, converged = problem.maximise(structure, 0.0, thorough=False)
-    if not (converged and math.isfinite(value) and roots_clear(structure, point)):
-        return math.inf
+    if not (converged and math.isfinite(value)):
+        return math.inf, point
     score = information_criteria(problem.log_likelihood(value), k, problem.n_effective)[criterion]
-    return math.inf if score is None else score
+    return math.inf if score is None else score, point
 
 
 def roots_clear(structure: Structure, point: Floats) -> bool:
