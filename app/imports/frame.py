@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.imports.header import find_header, find_layout
-from app.imports.kinds import column_kind
+from app.imports.header import HEAD_COLUMNS, HEAD_ROWS, find_header, find_layout, period_columns
+from app.imports.kinds import column_kind, kind_of
 from app.imports.overrides import Layout
 from app.imports.reading import Account, FileRefusal, FoundColumn, Kind, PreviewRow, Role
 from app.imports.table import Cells, Table, shown
-from app.imports.words import part_of_year
+from app.imports.words import CALENDAR_PARTS, means, part_of_year
 from core.errors import InputError, listing, quoted
 
 PREVIEW_ROWS = 20
@@ -100,16 +100,49 @@ def find_frame(table: Table, account: Account) -> Frame:
     headings = _headings(table, header)
     names = _unique(headings)
     kinds = [column_kind(body.cells[:, at], given.missing) for at in range(len(names))]
+    _unmask_ranges(body, headings, kinds)
     reading.columns = [
         FoundColumn(number=at + 1, name=name, kind=kind)
         for at, (name, kind) in enumerate(zip(names, kinds, strict=True))
     ]
+    _check_above(table, above, kinds, account)
     layout = reading.layout = given.layout or find_layout(table, header, headings)
     if reading.file_type == "csv":
         _check_widths(body, None if header is None else int(table.widths[header]), account)
     titled = [at for at in above if header is None and table.cells[at, 0].lower() == "title"]
     titles = _headings(table, titled[0] if titled else None)
     return Frame(body, layout, headings, names, kinds, titles, account)
+
+
+def _unmask_ranges(body: Table, headings: list[str], kinds: list[Kind]) -> None:
+    """Beside a better time, 5-9 and 10-14 are age groups or sizes."""
+    dated = [at for at, kind in enumerate(kinds) if kind == "date"]
+    ranges = [
+        at
+        for at in dated
+        if sum(bool(re.fullmatch(r"\d\d?-\d\d?", cell)) for cell in body.cells[:50, at])
+        > min(len(body), 50) / 2
+        and not means(headings[at], "time", *CALENDAR_PARTS)
+    ]
+    if ranges and (
+        len(dated) > len(ranges)
+        or any(means(heading, "year") for heading in headings)
+        or period_columns(headings)
+    ):
+        for at in ranges:
+            kinds[at] = "text"
+
+
+def _check_above(table: Table, above: list[int], kinds: list[Kind], account: Account) -> None:
+    """If the table's start was misjudged, rows of data would be among the titles."""
+    data = [at for at, kind in enumerate(kinds[:HEAD_COLUMNS]) if kind in ("date", "number")]
+    for index in above[-HEAD_ROWS:]:
+        if sum(kind_of(table.cells[index, at]) == kinds[at] for at in data) > 1:
+            account.warn(
+                "rows_skipped",
+                f"Row {table.rows[index]}, {quoted(table.line(index))}, was left out as part of "
+                "the title. If it is data, set `header_row`.",
+            )
 
 
 def _place_header(table: Table, account: Account) -> tuple[int | None, int]:

@@ -28,7 +28,8 @@ def find_header(table: Table) -> tuple[int | None, int]:
     head: list[list[Kind]] = [[kind_of(cell) for cell in row] for row in cells[:HEAD_ROWS]]
     data = [at for at, kind in enumerate(kinds) if kind in _DATA]
     dated = [at for at in data if kinds[at] == "date"]
-    anchor = (dated or data or [0])[0]
+    # The fullest, because a column such as a closing date may be blank at the top.
+    anchor = max(dated or data[:1] or [0], key=lambda at: sum(row[at] == "date" for row in head))
     others = [at for at in data if at != anchor and kinds[at] == "number"]
     labels = [at for at, kind in enumerate(kinds) if kind == "text"]
 
@@ -48,6 +49,8 @@ def find_header(table: Table) -> tuple[int | None, int]:
         if row[anchor] in _DATA:
             return bool(dated) or not any(row[at] == "text" for at in others)
         has_number = any(row[at] == "number" for at in others)
+        if not dated and row[anchor] == "empty":
+            return has_number and not any(row[at] == "text" for at in others)
         return has_number and bool(re.match(r"\W*\d", cells[index, anchor]))
 
     while start and is_data(start - 1):

@@ -135,9 +135,9 @@ def _in_file_order(frame: Frame, groups: list[tuple[str, Ints]]) -> tuple[Times,
 
 
 def _is_label(frame: Frame, column: int) -> bool:
-    """Whole numbers under a name such as `store` or `product_id`."""
-    if not means(frame.headings[column], "series", "code", "label", "remark"):
-        return False
+    """Anything under a name such as `product_id`, or whole numbers under one such as `store`."""
+    if not means(frame.headings[column], "series", "label", "remark"):
+        return means(frame.headings[column], "code")
     cells = frame.cells(column)
     if means(frame.headings[column], "label") and len(set(cells)) > 0.6 * len(cells):
         return False  # sales by channel may be headed `store` too

@@ -115,6 +115,23 @@ def test_what_may_be_lost_or_mistaken_is_warned_of():
     assert codes("m,v\n2024-01,$1\n2024-02,€2\n") == {"mixed_units"}
 
 
+def test_blanks_at_the_top_of_a_column_do_not_hide_the_first_rows():
+    rows = [f"{'2025-01-01' * (day > 12)},2024-01-{day:02},{day}" for day in range(1, 21)]
+    assert len(observed("closed,date,v\n" + "\n".join(rows))["v"]) == 20
+    rows = [f"{'7' * (year > 2012)},{year},1.5" for year in range(2001, 2021)]
+    assert len(observed("a,year,b\n" + "\n".join(rows))["b"]) == 20
+
+
+def test_labels_that_look_like_dates_or_numbers_are_keys():
+    rows = [f"{age},{year},{year % 10}" for year in (2023, 2024) for age in ("All", "5-9", "10-14")]
+    for heading, change in ("age", "-"), ("sku", ""):
+        text = f"{heading},year,n\n" + "\n".join(rows).replace("-", change)
+        found = observed(text)
+        assert list(found) == ["All", f"5{change}9", f"10{change}14"]
+        assert found["All"] == {"2023-01-01": 3, JAN: 4}
+    assert list(observed("age,2023,2024\n5-9,1,2\n10-14,3,4\n")) == ["5-9", "10-14"]
+
+
 def test_a_sparse_series_takes_the_frequency_of_its_file():
     rows = [f"a,2024-01-{day:02},1" for day in range(1, 20)] + ["b,2024-01-02,5", "b,2024-01-09,6"]
     summaries = [each.summary() for each in read("id,day,n\n" + "\n".join(rows)).series]
