@@ -220,5 +220,5 @@ def _on_grid(track: Track, placed: Placed, account: Account) -> tuple[Series, li
     grid, columns = spread_rows(grid, positions, rows, inferred=grid.dated and not given.freq)
     if not grid.dated:
         grid = replace(grid, origin=0)
-    series = Series(columns[0], grid, chosen_periods(grid, given.period)).checked()
-    return series, notices + merged
+    periods, unknown = chosen_periods(grid, given.period), not (given.period or grid.dated)
+    return Series(columns[0], grid, periods, periods_unknown=unknown).checked(), notices + merged

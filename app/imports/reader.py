@@ -54,6 +54,17 @@ class NamedSeries(NamedTuple):
             "last_value": last,
         }
 
+    def inline(self) -> dict[str, Any]:
+        """As the routes that take a series want it."""
+        series, grid = self.series, self.series.grid
+        return {
+            "timestamps": grid.labels(0, len(series)),
+            "values": series.values,
+            "freq": frequency_name(grid),
+            "timezone": grid.timezone,
+            "period": None if series.periods_unknown else series.periods,
+        }
+
 
 @dataclass(frozen=True)
 class FileContent:

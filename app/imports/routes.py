@@ -3,28 +3,24 @@
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
-from pydantic import TypeAdapter, ValidationError
 
 from app.errors import Refusal
-from app.http.problems import invalid
 from app.http.responses import TABLE, Format, Row, json_response
 from app.http.routing import resource_router
 from app.imports import schemas, service
 from app.imports.reader import read_file
 from app.imports.reading import FileRefusal
+from app.imports.spec_text import parse_model
 from app.imports.upload import FILE_BODY, GivenOverrides, read_upload, refusal_response
 from app.models.reading import LevelList, parse_levels
 from app.runtime import CurrentRuntime
-from core.families import AnySpec
 from core.limits import MAX_HORIZON
-from core.model.spec import Spec
 
 router = resource_router("", "Files")
 
 REFUSED: dict[int | str, dict[str, Any]] = {
     422: {"model": schemas.FileProblem, "description": "`override` names what would settle it."}
 }
-_SPEC: TypeAdapter[Spec] = TypeAdapter(AnySpec)
 
 
 @router.post(
@@ -35,6 +31,7 @@ async def import_file(
     runtime: CurrentRuntime,
     overrides: GivenOverrides,
     dry_run: Annotated[bool, Query(description="Only say how the file is read.")] = False,
+    with_data: Annotated[bool, Query(description="Add each series itself, as `data`.")] = False,
 ) -> Response:
     """Store every series in a CSV, TSV, JSON, xlsx, xls, ods or Parquet file, or none of them."""
     # Unlike JSON, a form can be posted by any page that the user happens to visit.
@@ -46,9 +43,10 @@ async def import_file(
         content = await runtime.compute(read_file, await read_upload(request), overrides)
     except FileRefusal as refusal:
         return refusal_response(refusal)
-    return json_response(
-        await runtime.compute(service.import_series, runtime.database, content, dry_run=dry_run)
+    answer = await runtime.compute(
+        service.import_series, runtime.database, content, dry_run=dry_run, with_data=with_data
     )
+    return json_response(answer)
 
 
 @router.post(
@@ -67,21 +65,10 @@ async def forecast_file(
     format: Format = "json",
 ) -> Response:
     """Forecast every series in a file. Nothing is stored."""
-    spec, chosen = _parse_spec(model), parse_levels(levels)
+    spec, chosen = parse_model(model), parse_levels(levels)
     try:
         content = await runtime.compute(read_file, await read_upload(request), overrides)
     except FileRefusal as refusal:
         return refusal_response(refusal)
     rendered = await service.forecast_series(runtime, content, spec, horizon, chosen, format)
     return rendered.response()
-
-
-def _parse_spec(text: str) -> Spec:
-    try:
-        if text.lstrip().startswith("{"):
-            return _SPEC.validate_json(text)
-        return _SPEC.validate_python({"type": text})
-    except ValidationError as error:
-        raise invalid(
-            [{**each, "loc": ("model", *each["loc"])} for each in error.errors()]
-        ) from None

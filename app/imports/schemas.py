@@ -5,6 +5,7 @@ from app.http.problems import Problem
 from app.http.responses import Answer, Warned
 from app.imports.reading import Reading
 from app.series.schemas import Time
+from core.series.data import SeriesData
 
 
 class ImportedSeries(Answer):
@@ -18,6 +19,7 @@ class ImportedSeries(Answer):
     n_missing: int
     first_value: float | None
     last_value: float | None
+    data: SeriesData | None = None
 
 
 class ImportAnswer(Warned):

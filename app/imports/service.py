@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from app.database import Database
+from app.errors import Refusal
 from app.forecasts.batch import Result, alone, check_size, gather_results
 from app.forecasts.service import forecast_answer
 from app.http.responses import FormatName, Rendered, dump
+from app.imports.limits import MAX_RETURNED_POINTS
 from app.imports.reader import FileContent, NamedSeries
 from app.runtime import Runtime
 from app.series.service import replace_series
@@ -16,10 +18,22 @@ from core.families import fit
 from core.model.spec import Spec
 
 
-def import_series(database: Database, content: FileContent, *, dry_run: bool) -> dict[str, Any]:
+def import_series(
+    database: Database, content: FileContent, *, dry_run: bool, with_data: bool
+) -> dict[str, Any]:
+    if with_data and sum(len(each.series) for each in content.series) > MAX_RETURNED_POINTS:
+        raise Refusal(
+            413,
+            "file_too_large",
+            f"The file has more than the {MAX_RETURNED_POINTS:,} points that can be sent back. "
+            "Split it, or import it without `with_data` and read its series one by one.",
+        )
     notices = [] if dry_run else _store(database, content.series)
     return {
-        "series": [each.summary() for each in content.series],
+        "series": [
+            each.summary() | ({"data": each.inline()} if with_data else {})
+            for each in content.series
+        ],
         "reading": content.reading.model_dump(),
         "warnings": content.warnings() + notices,
     }

@@ -1,0 +1,1 @@
+"""A forecast together with the checks on it, from one fit that is not stored."""
