@@ -1,4 +1,4 @@
-"""Answers as JSON, as bare rows, or as CSV."""
+"""Answers as JSON, as bare rows, as CSV, or as a chart."""
 
 import csv
 import hashlib
@@ -21,11 +21,17 @@ FormatName = Literal["json", "rows", "csv"]
 Format = Annotated[
     FormatName, Query(description="`rows` is the table as a bare array; `csv` is the same as CSV.")
 ]
+ChartFormatName = Literal["json", "rows", "csv", "svg"]
+ChartFormat = Annotated[
+    ChartFormatName,
+    Query(description="`rows` is the table as a bare array, `csv` is CSV, and `svg` is a chart."),
+]
 Row = Mapping[str, Any]
 
 JSON = "application/json"
 # For a route's `responses`, where it takes `format`.
 TABLE: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
+CHART: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}, "image/svg+xml": {}}}}
 
 
 class Answer(BaseModel):
@@ -74,12 +80,22 @@ def render(
     """The payload, or only its `table`. `names` head the CSV of a table that is empty."""
     if form == "json":
         return Rendered(dump(payload))
-    # A bare table has no place for warnings, and they must not vanish.
-    codes = ", ".join(dict.fromkeys(notice.code for notice in payload.get("warnings", ())))
-    headers = {"statecast-warnings": codes} if codes else {}
+    headers = _warning_header(payload.get("warnings", ()))
     if form == "rows":
         return Rendered(dump(payload[table]), JSON, headers)
     return Rendered(to_csv(payload[table], names), "text/csv; charset=utf-8", headers)
+
+
+def render_chart(svg: bytes, notices: Iterable[Notice]) -> Rendered:
+    # Opened by itself, an SVG is a document of this origin, and could otherwise run scripts.
+    policy = {"content-security-policy": "default-src 'none'; style-src 'unsafe-inline'"}
+    return Rendered(svg, "image/svg+xml", policy | _warning_header(notices))
+
+
+def _warning_header(notices: Iterable[Notice]) -> dict[str, str]:
+    """A bare table has no place for warnings, and they must not vanish."""
+    codes = ", ".join(dict.fromkeys(notice.code for notice in notices))
+    return {"statecast-warnings": codes} if codes else {}
 
 
 def timed_rows(grid: Grid, columns: Mapping[str, Floats]) -> list[Row]:

@@ -7,10 +7,10 @@ from fastapi import Query, Response
 
 from app.examples import examples
 from app.forecasts.schemas import QuerySeed
-from app.http.responses import TABLE, Row
+from app.http.responses import CHART, TABLE, Row
 from app.http.routing import resource_router
 from app.models import schemas, views
-from app.models.reading import LevelList, Reading, parse_levels
+from app.models.reading import ChartReading, LevelList, Reading, parse_levels
 from core.analysis.diagnostics import MAX_LAGS
 from core.limits import MAX_HORIZON
 from core.model.anomalies import DEFAULT_LEVEL, anomalies
@@ -28,9 +28,9 @@ COMPONENTS = schemas.ComponentsAnswer | list[Row]
 SIMULATIONS = schemas.SimulationsAnswer | list[Row]
 
 
-@router.get("/components", response_model=COMPONENTS, responses=TABLE)
+@router.get("/components", response_model=COMPONENTS, responses=CHART)
 def get_components(
-    reading: Reading,
+    reading: ChartReading,
     view: View = "smoothed",
     levels: LevelList = ["95"],  # noqa: B006
     horizon: Annotated[int, Query(ge=0, le=MAX_HORIZON)] = 0,
@@ -50,9 +50,10 @@ def get_components(
     return reading.respond("components", lambda model: views.components(model, options))
 
 
-@router.post("/components", response_model=COMPONENTS, responses=TABLE)
+@router.post("/components", response_model=COMPONENTS, responses=CHART)
 def post_components(
-    reading: Reading, options: Annotated[schemas.ComponentOptions, examples(ahead={"horizon": 4})]
+    reading: ChartReading,
+    options: Annotated[schemas.ComponentOptions, examples(ahead={"horizon": 4})],
 ) -> Response:
     """The same, with `future_regressors`."""
     body = options.model_dump_json()

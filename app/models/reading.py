@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Path, Query, Request, Response
 
-from app.http.responses import Format, Rendered, render
-from app.models.service import answer_from
+from app.charts.figures import CHARTS
+from app.http.responses import ChartFormat, Format, Rendered, render, render_chart
+from app.models.service import answer_from, describe
 from app.moments import parse_moment
 from app.runtime import CurrentRuntime
 from app.series.routes import AsOf
@@ -29,7 +30,7 @@ class _Reading:
         runtime: CurrentRuntime,
         version: int | None,
         as_of: int | None,
-        form: Format,
+        form: ChartFormat,
     ) -> None:
         self._address = runtime, model_id, version, as_of
         self._request = request
@@ -49,7 +50,15 @@ class _Reading:
         def answer(model: FittedModel) -> Rendered:
             payload = view(model)
             notices = list(dict.fromkeys([*model.notices, *payload.get("warnings", ())]))
-            return render({**payload, "warnings": notices}, table, self._form, names)
+            payload = {**payload, "warnings": notices}
+            if self._form != "svg":
+                return render(payload, table, self._form, names)
+            runtime, model_id, version, _ = self._address
+            title = (
+                ", ".join(model.series.names)
+                or describe(runtime.database, model_id, version)["series"]
+            )
+            return render_chart(CHARTS[table](title, model.series, payload), notices)
 
         rendered = answer_from(*self._address, question, answer)
         return rendered.conditional(request) if request.method == "GET" else rendered.response()
@@ -66,7 +75,19 @@ async def _reading(
     return _Reading(id, request, runtime, version, parse_moment(as_of, "as_of"), format)
 
 
+async def _chart_reading(
+    id: ModelId,
+    request: Request,
+    runtime: CurrentRuntime,
+    version: VersionNumber = None,
+    as_of: AsOf = None,
+    format: ChartFormat = "json",
+) -> _Reading:
+    return _Reading(id, request, runtime, version, parse_moment(as_of, "as_of"), format)
+
+
 Reading = Annotated[_Reading, Depends(_reading)]
+ChartReading = Annotated[_Reading, Depends(_chart_reading)]
 
 
 def parse_levels(given: list[str]) -> tuple[float, ...]:

@@ -8,10 +8,16 @@ from app.examples import AIRLINE, examples
 from app.forecasts.schemas import ForecastAnswer, ForecastOptions, ForecastRow, QuerySeed
 from app.forecasts.service import forecast_answer
 from app.http.paging import Page
-from app.http.responses import TABLE, Row, json_response
+from app.http.responses import CHART, TABLE, Row, json_response
 from app.http.routing import resource_router
 from app.models import schemas, service, store
-from app.models.reading import LevelList, ModelId, Reading, VersionNumber, parse_levels
+from app.models.reading import (
+    ChartReading,
+    LevelList,
+    ModelId,
+    VersionNumber,
+    parse_levels,
+)
 from app.runtime import CurrentRuntime
 from app.series.schemas import SeriesName
 from core.limits import MAX_HORIZON
@@ -52,9 +58,9 @@ def get_model(id: ModelId, runtime: CurrentRuntime, version: VersionNumber = Non
     return json_response(service.describe(runtime.database, id, version))
 
 
-@router.get("/{id}/forecast", response_model=FORECAST, responses=TABLE)
+@router.get("/{id}/forecast", response_model=FORECAST, responses=CHART)
 def get_forecast(
-    reading: Reading,
+    reading: ChartReading,
     horizon: Annotated[int, Query(ge=1, le=MAX_HORIZON)] = 12,
     levels: LevelList = ["80,95"],  # noqa: B006
     parameter_uncertainty: bool = False,
@@ -72,9 +78,9 @@ def get_forecast(
     )
 
 
-@router.post("/{id}/forecast", response_model=FORECAST, responses=TABLE)
+@router.post("/{id}/forecast", response_model=FORECAST, responses=CHART)
 def post_forecast(
-    reading: Reading, options: Annotated[ForecastOptions, examples(a_year={"horizon": 4})]
+    reading: ChartReading, options: Annotated[ForecastOptions, examples(a_year={"horizon": 4})]
 ) -> Response:
     """The same, for a model that needs `future_regressors`."""
     body = options.model_dump_json()

@@ -1,0 +1,91 @@
+"""Where an axis has its ticks, and what they say."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from core.series.grid import Grid
+
+Tick = tuple[float, str]
+
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+# From coarse to fine: where a field ends in an ISO time, and the multiples that look round.
+_FIELDS = (
+    (4, (2000, 1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)),
+    (7, (6, 3, 2, 1)),
+    (10, (14, 7, 2, 1)),
+    (13, (12, 6, 3, 1)),
+    (16, (30, 15, 5, 1)),
+    (19, (30, 15, 5, 1)),
+)
+_SAMPLED_TIMES = 2000
+
+
+def round_step(span: float, most: int) -> float:
+    power = 10.0 ** math.floor(math.log10(span / most))
+    return next(power * factor for factor in (1, 2, 5, 10) if span / (power * factor) <= most)
+
+
+def value_ticks(low: float, high: float, most: int) -> list[Tick]:
+    """The first is at or below `low`, and the last at or above `high`."""
+    size = max(abs(low), abs(high))
+    if high - low <= 1e-9 * size:
+        low, high = low - (size / 10 or 1), high + (size / 10 or 1)
+    step = round_step(high - low, most)
+    values = [step * n for n in range(math.floor(low / step), math.ceil(high / step) + 1)]
+    return [(value, _number(value, step, size or 1)) for value in values]
+
+
+def _number(value: float, step: float, size: float) -> str:
+    if not 1e-5 <= size < 1e15:
+        return f"{value:.{max(math.ceil(math.log10(size / step)), 0) + 2}g}"
+    for unit, suffix in (1e12, "T"), (1e9, "B"), (1e6, "M"):
+        if size >= unit and step >= unit / 100 and value:
+            return f"{value / unit:g}{suffix}"
+    return f"{value:,.{max(-math.floor(math.log10(step) + 1e-9), 0)}f}"
+
+
+def time_ticks(grid: Grid, length: int, most: int) -> list[Tick]:
+    """Positions at which a year, a month, a day or a round time of day begins."""
+    if not grid.dated:
+        step = max(round(round_step(max(length - 1, 1), most)), 1)
+        first = -int(grid.label(0)) % step
+        return [(at, str(grid.label(at))) for at in range(first, length, step)]
+    positions = np.arange(0, length, max(length // _SAMPLED_TIMES, 1))
+    times = list(zip(positions.tolist(), map(str, grid.labels_at(positions)), strict=True))
+    chosen: list[Tick] = []
+    for ticks in _finer_and_finer(times):
+        if len(ticks) > most:
+            break
+        chosen = ticks if len(ticks) > len(chosen) else chosen
+    return chosen or [(0, times[0][1][:19])]
+
+
+def _finer_and_finer(times: list[tuple[int, str]]) -> Iterator[list[Tick]]:
+    for end, multiples in _FIELDS:
+        for multiple in multiples if end <= len(times[0][1]) else ():
+            marked = [(at, time, _stretch(time, end, multiple)) for at, time in times]
+            yield [
+                (at, _name(time, end))
+                for (_, _, before), (at, time, stretch) in itertools.pairwise(marked)
+                if stretch != before
+            ]
+
+
+def _stretch(time: str, end: int, multiple: int) -> tuple[str, int]:
+    start = 0 if end == 4 else end - 2
+    count = int(time[start:end]) - (end in (7, 10))
+    if end == 10 and multiple > 1:
+        count = min(count, 27 if multiple > 2 else 29)  # no tick just before the month's end
+    return time[:start], count // multiple
+
+
+def _name(time: str, end: int) -> str:
+    month = _MONTHS[int(time[5:7]) - 1]
+    if end <= 7:
+        return time[:4] if end == 4 else f"{month} {time[:4]}"
+    if end == 10 or time[11:19] == "00:00:00":
+        return f"{int(time[8:10])} {month}"
+    return time[11 : max(end, 16)]
