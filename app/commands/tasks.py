@@ -1,0 +1,117 @@
+"""What each command does to one series, and how its answer is shown."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from pydantic import TypeAdapter, ValidationError
+
+from app.charts import figures
+from app.charts.drawing import Panel
+from app.forecasts.service import forecast_answer
+from app.http.problems import invalid
+from app.http.responses import Row, timed_rows
+from app.imports.spec_text import parse_model, parse_typed
+from app.models.reading import parse_levels
+from core.adjustment.decompose import decompose
+from core.adjustment.methods import AnyMethod, Method
+from core.evaluation.backtest import backtest, named
+from core.evaluation.origins import Plan
+from core.families import fit
+from core.model.forecast import check_horizon
+from core.series.series import Series
+
+Answer = Mapping[str, Any]
+
+
+class Task(Protocol):
+    # The part of an answer that CSV and the terminal give.
+    table: str
+
+    def answer(self, series: Series) -> dict[str, Any]:
+        """What the matching route gives."""
+
+    def caption(self, answer: Answer) -> str: ...
+
+    def panels(self, series: Series, answer: Answer, prefix: str) -> list[Panel]: ...
+
+    def brief(self, answer: Answer) -> Sequence[Row]:
+        """The table, cut to what fits a terminal."""
+        rows: Sequence[Row] = answer[self.table]
+        return rows
+
+
+class Forecasting(Task):
+    table = "forecast"
+
+    def __init__(self, horizon: int, model: str, levels: str) -> None:
+        check_horizon(horizon)
+        self.horizon, self.spec, self.levels = horizon, parse_model(model), parse_levels([levels])
+
+    def answer(self, series: Series) -> dict[str, Any]:
+        model = fit(self.spec, series)
+        return forecast_answer(model, model.forecast(self.horizon, self.levels))
+
+    def caption(self, answer: Answer) -> str:
+        return str(answer["model"]["name"])
+
+    def panels(self, series: Series, answer: Answer, prefix: str) -> list[Panel]:
+        title = f"{prefix}{figures.forecast_caption(answer['forecast'])}"
+        return figures.forecast_panels(series, answer["forecast"], title)
+
+
+class Decomposing(Task):
+    table = "components"
+
+    def __init__(self, method: str) -> None:
+        self.method: Method = parse_typed(TypeAdapter(AnyMethod), method, "method")
+
+    def answer(self, series: Series) -> dict[str, Any]:
+        result = decompose(self.method, series)
+        return {
+            "method": result.summary,
+            "components": timed_rows(result.grid, result.columns),
+            "diagnostics": result.diagnostics,
+            "warnings": list(result.notices),
+        }
+
+    def caption(self, answer: Answer) -> str:
+        return f"{answer['method']['name']}, {answer['method']['mode']}"
+
+    def panels(self, series: Series, answer: Answer, prefix: str) -> list[Panel]:
+        return figures.component_panels(series, answer["components"], prefix)
+
+
+class Backtesting(Task):
+    table = "by_model"
+
+    def __init__(
+        self, horizon: int, models: list[str], windows: int | None, step: int, levels: str
+    ) -> None:
+        self.models = named([parse_model(text) for text in models])
+        try:
+            self.plan = Plan(
+                horizon=horizon, windows=windows, step=step, levels=parse_levels([levels])
+            )
+        except ValidationError as error:
+            raise invalid(error.errors()) from None
+
+    def answer(self, series: Series) -> dict[str, Any]:
+        return backtest(series, self.models, self.plan)
+
+    def caption(self, answer: Answer) -> str:
+        origins = answer["origins"]
+        return f"{len(origins)} forecasts, made from {origins[0]} to {origins[-1]}"
+
+    def panels(self, series: Series, answer: Answer, prefix: str) -> list[Panel]:
+        return figures.backtest_panels(series, answer["errors"], prefix)
+
+    def brief(self, answer: Answer) -> Sequence[Row]:
+        kept = ("model", "mae", "rmse", "mase", "coverage")
+        return [
+            {
+                name: value
+                for name, value in row.items()
+                if name.startswith("coverage") or name in kept
+            }
+            for row in answer["by_model"]
+        ]
