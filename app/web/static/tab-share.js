@@ -1,0 +1,150 @@
+// Keeping a forecast, and the addresses and calls that fetch it.
+
+import { address, call, getAll, hasKey, modelPath, post, seriesPath } from "./api.js";
+import { button, field, h } from "./dom.js";
+import { copyable, saveFile } from "./download.js";
+import { ask, load } from "./feedback.js";
+import { count } from "./format.js";
+
+const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+const curl = (...parts) =>
+  ["curl", ...(hasKey() ? ['-H "Authorization: Bearer $STATECAST_API_KEY"'] : []), ...parts].join(
+    " ",
+  );
+
+const section = (title, text, ...content) =>
+  h(
+    "section",
+    { class: "stack ruled" },
+    h("h3", {}, title),
+    h("p", { class: "soft" }, text),
+    content,
+  );
+
+export function shareTab(subject) {
+  const { source, name, horizon, spec } = subject;
+  if (source.stored) return links(subject);
+  if (!source.file) {
+    const body = quoted(JSON.stringify({ series: name, horizon, model: spec }));
+    const json = "-H 'Content-Type: application/json' -d";
+    const command = curl(json, body, quoted(address("v1/forecast")));
+    return [
+      saving(subject),
+      section("From a script", "The same forecast.", copyable("curl", command)),
+    ];
+  }
+  const query = { ...source.overrides, horizon, model: spec.type, format: "csv" };
+  const upload = `--data-binary ${quoted(`@${source.file.name}`)}`;
+  const command = curl(upload, quoted(address("v1/forecast/file", query)));
+  return [
+    saving(subject),
+    source.allNames.length > 1 && wholeFile(source, query),
+    section(
+      "From a script",
+      "Forecasts the whole file, and stores nothing.",
+      copyable("curl", command),
+    ),
+  ];
+}
+
+function links({ source, name, horizon }) {
+  const path = `${modelPath(source.stored.id)}/forecast`;
+  const url = (format) => address(path, { horizon, format });
+  const status = h("div");
+  const chart = () =>
+    load(status, "Drawing", async () => {
+      const query = { horizon, format: "svg" };
+      saveFile(`${name} forecast.svg`, await call("GET", path, { query, raw: true }));
+    });
+  const key = hasKey() ? " Each needs the API key as a bearer token." : "";
+  return section(
+    "Addresses that stay current",
+    `They follow the series as new values are added.${key}`,
+    copyable("JSON, for Grafana or Power BI", url("rows")),
+    copyable("CSV, for a spreadsheet", url("csv")),
+    copyable("A chart to embed", url("svg")),
+    copyable("curl", curl(quoted(url()))),
+    h("div", { class: "row" }, button("Download the chart", chart)),
+    status,
+  );
+}
+
+/** Whether to go on: a name that is taken would get this file's values. */
+async function mayReplace(names) {
+  const stored = new Set((await getAll("v1/series", "series")).map((each) => each.name));
+  const taken = names.filter((name) => stored.has(name));
+  if (!taken.length) return true;
+  const more = taken.length > 1 ? ` and ${taken.length - 1} more` : "";
+  const text =
+    `“${taken[0]}”${more} will hold this file's values, and the models that use ` +
+    `${more ? "them" : "it"} will follow. The old values stay readable through the API.`;
+  return ask(
+    `Replace ${count(taken.length, "stored series", "stored series")}?`,
+    h("p", {}, text),
+    "Replace",
+  );
+}
+
+function actionForm(content, action, message, work) {
+  const status = h("div");
+  const submit = h("button", { class: "primary" }, action);
+  async function run(event) {
+    event.preventDefault();
+    submit.disabled = true;
+    await load(status, message, work);
+    submit.disabled = false;
+  }
+  return [h("form", { class: "row bottom", onsubmit: run }, content, submit), status];
+}
+
+const nameInput = (value, attributes) =>
+  h("input", { value, maxlength: 200, pattern: "[^\\/]*", title: "No slashes", ...attributes });
+
+function saving({ source, series, name, spec, horizon }) {
+  const stem = source.file?.name.replace(/\.\w+$/, "");
+  const input =
+    source.file && nameInput(/^(y|value)$/i.test(name) ? stem : name, { required: true });
+  async function save() {
+    const target = input ? input.value : name;
+    if (input) {
+      if (!(await mayReplace([target]))) return null;
+      await call("PUT", seriesPath(target), { json: series });
+    }
+    const { id } = await post("v1/models", { series: target, model: spec });
+    location.hash = `model/${encodeURIComponent(id)}/${horizon}/Share`;
+  }
+  return section(
+    "Put it on a dashboard",
+    "Save the model to get an address for Grafana, Power BI or a spreadsheet, and a chart to embed.",
+    actionForm(input && field("Name of the series", input), "Save and get links", "Saving", save),
+  );
+}
+
+function wholeFile({ file, overrides, allNames }, query) {
+  const status = h("div");
+  const download = () =>
+    load(status, `Forecasting ${allNames.length} series`, async (options) => {
+      const csv = await call("POST", "v1/forecast/file", {
+        query,
+        body: file,
+        raw: true,
+        ...options,
+      });
+      saveFile(`${file.name.replace(/\.\w+$/, "")} forecasts.csv`, csv);
+    });
+  const input = nameInput("", { maxlength: 100 });
+  async function store(options) {
+    const prefix = input.value;
+    if (!(await mayReplace(allNames.map((name) => (prefix + name).slice(0, 200))))) return null;
+    const query = { ...overrides, prefix: prefix || null };
+    await call("POST", "v1/imports", { query, body: file, ...options });
+    location.hash = "stored";
+  }
+  return section(
+    `All ${allNames.length.toLocaleString()} series`,
+    "Forecast the whole file with this model and horizon, or store its series for later.",
+    h("div", { class: "row" }, button("Download all forecasts", download)),
+    status,
+    actionForm(field("Text before each name (optional)", input), "Store all", "Storing", store),
+  );
+}
