@@ -12,7 +12,7 @@ from app.imports.layouts import Track
 from app.imports.limits import too_large
 from app.imports.reading import Account, FileRefusal
 from core.arrays import Ints
-from core.errors import InputError, Notice, quoted
+from core.errors import InputError, Notice, listing, quoted
 from core.limits import MAX_CELLS
 from core.series.data import chosen_periods, spread_rows
 from core.series.frequency import frequency_name, parse_frequency
@@ -55,7 +55,16 @@ def assemble(
                 raise too_large("points, with the gaps between them", MAX_CELLS)
             made.append((name, series, notices))
     except InputError as error:
-        raise _explained(error, name if len(tracks) > 1 else None) from None
+        refusal = _explained(error, name if len(tracks) > 1 else None)
+        if (
+            error.code == "irregular_timestamps"
+            and account.reading.key
+            and not account.overrides.key
+        ):
+            keys = listing([quoted(key) for key in account.reading.key])
+            detail = f"{refusal.detail} To merge the rows of every {keys}, set `key` to none."
+            raise FileRefusal(error.code, detail, refusal.override) from None
+        raise refusal from None
     return made
 
 

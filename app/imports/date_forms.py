@@ -38,7 +38,7 @@ _FORMS = [
         ("day", None, rf"(?P<d>\d\d?){_GAP}{_NAME}{_GAP}{_ANY_YEAR}"),
         ("day", None, rf"{_NAME}{_GAP}(?P<d>\d\d?)[-/., ]{{1,2}}{_ANY_YEAR}"),
         ("day", None, rf"{_YEAR}{_GAP}{_NAME}{_GAP}(?P<d>\d\d?)"),
-        ("month", None, _YEAR + r"(?:[-/]|[-: ]?m)(?P<m>\d\d?)"),
+        ("month", None, _YEAR + r"(?:[-/]|[-: ]?mm?)(?P<m>\d\d?)"),
         ("month", None, r"m?(?P<m>\d\d?)[-/ ]" + _YEAR),
         ("month", None, MONTH_DOT_YEAR.pattern),
         ("month", None, _YEAR + _GAP + _NAME),
@@ -60,12 +60,13 @@ _FORMS = [
 _DECORATION = re.compile(
     r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? |^'|"
     r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de|at) | ?\[[^\]]*\]$| ?\([a-z]{1,4}\)$|\*+$| [per]$|"
-    r"(?<=\d{4}) (?:-|to) \d.{7,}$|(?<=\d)t$|[,._ ]+$"
+    r"(?<=\d{4}) (?:-|to) \d.{7,}$|(?<=^\d{4}-\d\d-\d\d)(?:/| - | to )\d{4}-\d\d-\d\d$|"
+    r"(?<=\d)t$|[,._ ]+$"
 )
 _EAST_ASIAN = re.compile(r"(\d{4}) ?年(?: ?(\d\d?) ?月(?: ?(\d\d?) ?日)?)?")
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(?:([ap])\.?m\.?)? ?"
-    r"(?:([a-z]{1,4})?(?:([-+])(\d\d?):?(\d\d)?)?)(?: - \d.*)?",
+    r"(?:([a-z]{1,4})?(?:([-+])(\d\d?):?(\d\d)?)?)(?: - \d.*| \([a-z ]+\))?",
     re.ASCII,
 )
 # Only abbreviations with one common meaning.

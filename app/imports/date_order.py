@@ -1,6 +1,7 @@
 """What only a whole column of dates can settle: day or month first, and the century."""
 
 import datetime
+import functools
 import re
 from collections.abc import Callable, Sequence
 
@@ -32,14 +33,14 @@ def day_number(parts: Parts) -> int | None:
     return date.toordinal() - _EPOCH if year < 9999 else None
 
 
-def settle(dates: Dates, account: Account) -> Dates:
+def settle(dates: Dates, account: Account, *, intraday: bool) -> Dates:
     """The same texts, in the file's order, with no doubt left."""
     spans = [match for text in dates if (match := _YEAR_SPAN.fullmatch(text))]
     if len(spans) > 1 and all((int(span[1]) + 1 - int(span[2])) % 100 == 0 for span in spans):
         account.warn("year_spans", f"A span such as {spans[0][0]} is dated by its first year.")
         dates = dates | {span[0]: Parts("year", int(span[1])) for span in spans}
     for doubt, resolve in (
-        ("order", _day_or_month),
+        ("order", functools.partial(_day_or_month, intraday=intraday)),
         ("pair", _year_and_month),
         ("year", _real_years),
     ):
@@ -91,7 +92,7 @@ def _is_regular(days: Sequence[int]) -> bool:
     return len(days) > 2 and (len(set(np.diff(days))) == 1 or in_months)
 
 
-def _day_or_month(dates: Dates, account: Account) -> Dates:
+def _day_or_month(dates: Dates, account: Account, *, intraday: bool) -> Dates:
     swapped = _each(dates, lambda parts: parts._replace(month=parts.day, day=parts.month))
     if all(parts.year < 100 for parts in dates.values()):
         turned = _each(dates, lambda parts: parts._replace(year=parts.day, day=parts.year))
@@ -100,7 +101,7 @@ def _day_or_month(dates: Dates, account: Account) -> Dates:
             return turned
     day_first = account.overrides.day_first
     if day_first is None:
-        day_first = _day_comes_first(dates, swapped, account)
+        day_first = _day_comes_first(dates, swapped, account, intraday=intraday)
     account.reading.day_first = day_first
     return dates if day_first else swapped
 
@@ -125,7 +126,7 @@ def _year_comes_first(turned: Dates, others: list[Dates], account: Account) -> b
     )
 
 
-def _day_comes_first(dates: Dates, swapped: Dates, account: Account) -> bool:
+def _day_comes_first(dates: Dates, swapped: Dates, account: Account, *, intraday: bool) -> bool:
     day_proof = next((text for text, parts in dates.items() if parts.month <= 12 < parts.day), "")
     month_proof = next((text for text, parts in dates.items() if parts.day <= 12 < parts.month), "")
     if day_proof and month_proof:
@@ -140,6 +141,8 @@ def _day_comes_first(dates: Dates, swapped: Dates, account: Account) -> bool:
     if day_proof or month_proof or example is None:
         return not month_proof
     regular = _is_regular(_days(dates)), _is_regular(_days(swapped))
+    if intraday:  # hours run on into the next day, and not into the next month
+        regular = set(np.diff(_days(dates))) == {1}, set(np.diff(_days(swapped))) == {1}
     if regular[0] != regular[1]:
         day_first, why = regular[0], "only that spaces them evenly"
     elif "." in example:

@@ -69,7 +69,8 @@ def _read_spelled(times: Times, where: Ints, cuts: list[int], account: Account) 
     texts = [times.texts[index] for index in where.tolist()]
     dates = distinct([text[:cut] for text, cut in zip(texts, cuts, strict=True)])
     clocks = distinct([text[cut:] for text, cut in zip(texts, cuts, strict=True)])
-    found = settle({text: parts for text in dates.texts if (parts := date_parts(text))}, account)
+    spelled = {text: parts for text in dates.texts if (parts := date_parts(text))}
+    found = settle(spelled, account, intraday=len(set(texts[:1000])) > 2 * len(dates.texts))
 
     days = np.tile([0, NOT_A_TIME], (len(dates.texts), 1))
     for index, text in enumerate(dates.texts):

@@ -1,5 +1,6 @@
 """A table's rows of data under its columns' names."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -107,7 +108,8 @@ def find_frame(table: Table, account: Account) -> Frame:
     ]
     _check_above(table, above, kinds, account)
     layout = reading.layout = given.layout or find_layout(table, header, headings)
-    if reading.file_type == "csv":
+    # Rows that are each a series with no times may have any length.
+    if reading.file_type == "csv" and not (layout == "across" and given.time == ["none"]):
         _check_widths(body, None if header is None else int(table.widths[header]), account)
     titled = [at for at in above if header is None and table.cells[at, 0].lower() == "title"]
     titles = _headings(table, titled[0] if titled else None)
@@ -174,6 +176,22 @@ def _headings(table: Table, header: int | None) -> list[str]:
             year = table.cells[header - 1, at] or year
             if parts[at]:
                 headings[at] = shown(f"{year} {parts[at]}")
+    return _with_groups(table, header, headings)
+
+
+def _with_groups(table: Table, header: int, headings: list[str]) -> list[str]:
+    """Names that repeat are told apart by a second row of names, whose cells may be merged."""
+    counts = Counter(filter(None, headings))
+    repeated = [at for at, heading in enumerate(headings) if counts[heading] > 1]
+    for other in (header - 1, header + 1) if repeated else ():
+        if not 0 <= other < len(table):
+            continue
+        cells = list(itertools.accumulate(map(shown, table.cells[other]), lambda a, b: b or a))
+        pairs = {at: (cells[at], headings[at])[:: header - other] for at in repeated}
+        is_names = all(kind_of(cells[at]) == "text" for at in repeated)
+        is_data = other > header and bool({"date", "number"} & set(map(kind_of, cells)))
+        if is_names and not is_data and len(set(pairs.values())) == len(pairs):
+            return [" ".join(pairs.get(at, [heading])) for at, heading in enumerate(headings)]
     return headings
 
 
@@ -192,11 +210,14 @@ def _check_widths(body: Table, width: int | None, account: Account) -> None:
             column_kind(body.cells[index]) != "text"
             or column_kind(body.cells[index, width:]) != "text"
         ):
+            across = " If each row is a series, set `layout` to across and `time` to none."
             raise FileRefusal(
                 "ragged_row",
                 f"Row {body.rows[index]}, {quoted(body.line(index))}, has {body.widths[index]} "
                 f"cells where the table has {width}. Put quotes around a cell that holds "
-                f"{quoted(account.reading.separator)}, or set `separator` or `header_row`.",
+                f"{quoted(account.reading.separator)}, or set `separator` or `header_row`."
+                + across
+                * (width > PREVIEW_COLUMNS),
                 "separator",
                 ["comma", "semicolon", "tab"],
             )

@@ -16,6 +16,7 @@ from app.imports.words import CALENDAR_PARTS, means, part_of_year
 # Titles and metadata are looked for in this many rows, and this many columns of each.
 HEAD_ROWS = 200
 HEAD_COLUMNS = 60
+_UNIT = re.compile(r"[(\[].*[)\]]|\d{4} ?= ?100|(in )?\(?%\)?")
 _DATA = ("date", "number", "clock")
 
 
@@ -33,10 +34,13 @@ def find_header(table: Table) -> tuple[int | None, int]:
     others = [at for at in data if at != anchor and kinds[at] == "number"]
     labels = [at for at, kind in enumerate(kinds) if kind == "text"]
 
-    def is_full(row: list[Kind]) -> bool:
+    def is_full(index: int) -> bool:
+        row = head[index]
+        if dated and row[anchor] == "number" and not re.match(r"\d{4}", cells[index, anchor]):
+            return False  # neither a year nor a serial, so a figure in the metadata
         return row[anchor] in _DATA and (not others or any(row[at] == "number" for at in others))
 
-    start = next((index for index, row in enumerate(head) if is_full(row)), None)
+    start = next(filter(is_full, range(len(head))), None)
     if start is None:
         start = max((at + 1 for at, row in enumerate(head) if row[anchor] == "text"), default=0)
     for index, row in enumerate(table.cells[: min(start + 2, len(head))]):
@@ -68,7 +72,9 @@ def _best_header(table: Table, above: list[list[Kind]], used: list[int], anchor:
             if best is not None or index < len(above) - 1:
                 break
             continue
-        names = {row[at] for at in used if row[at] and not re.fullmatch(r"[(\[].*[)\]]", row[at])}
+        names = {row[at] for at in used if row[at] and not _UNIT.fullmatch(row[at])}
+        if means(row[anchor], "unit"):
+            continue
         if len(names) < max(len(used) / 2, 1) or (names == {row[anchor]} and len(used) > 1):
             continue
         # Numbers may name columns, but only beside a time column's name.

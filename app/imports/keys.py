@@ -83,9 +83,11 @@ def find_keys(frame: Frame, candidates: Sequence[int], times: Ints | None) -> li
     def groups(columns: Sequence[int], start: Ints) -> int:
         return int(combine([start, *(codes[at] for at in columns)]).max()) + 1
 
-    def merit(at: int) -> tuple[bool, bool, bool, int]:
+    def merit(at: int) -> tuple[int, ...]:
         heading = frame.headings[at]
-        return means(heading, "series"), means(heading, "code"), means(heading, "label"), -at
+        is_complete = "" not in columns[at].texts  # regions may have a name and no code
+        is_code = means(heading, "code") and is_complete
+        return means(heading, "series"), is_code, means(heading, "label"), -at
 
     keys = [at for at in codes if np.ptp(codes[at])]
     needed, blank = groups(keys, base), np.zeros(count, np.int64)

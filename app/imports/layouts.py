@@ -230,7 +230,7 @@ def _header_times(frame: Frame) -> tuple[list[int], Times]:
     if not periods:  # bare numbers are taken as times only when `layout` says so
         periods = [at for at, text in enumerate(frame.headings) if kind_of(text) == "number"]
     if not periods:
-        raise _wrong_layout(frame, "its header has no times")
+        raise _wrong_layout(frame, "its header has no times (`time=none` does without)")
     times = parse_times([frame.headings[at] for at in periods], frame.account)
     wrong = [at for at, valid in zip(periods, times.valid, strict=True) if not valid]
     if not frame.account.overrides.value:
@@ -254,7 +254,28 @@ def _label_columns(frame: Frame, first_value: int, taken: Sequence[int]) -> list
     return sorted(set(found) - set(taken))
 
 
+def _across_undated(frame: Frame) -> tuple[Times, list[Track]]:
+    """A row a series, of any length: the blanks that fill a row up are not gaps."""
+    keys = frame.given("key") or []
+    labels = keys or frame.of_kind("text")
+    first = max(labels, default=-1) + 1
+    columns = frame.given("value") or list(range(first, len(frame.names)))
+    if not columns:
+        raise _wrong_layout(frame, "no values follow its labels")
+    groups = _groups(frame, labels, None)
+    numbers = _numbers(frame, columns)
+    _report_unread(frame)
+    tracks = []
+    for label, rows in groups:
+        order = np.arange(np.flatnonzero(~np.isnan(numbers[rows]).all(axis=0)).max(initial=0) + 1)
+        values = numbers[rows, : len(order)].ravel()
+        tracks.append(Track(label or "value", np.tile(order, len(rows)), values))
+    return steps(np.arange(len(columns))), tracks
+
+
 def _across(frame: Frame) -> tuple[Times, list[Track]]:
+    if frame.given("time") == []:
+        return _across_undated(frame)
     periods, times = _header_times(frame)
     drop_notes(frame, periods)
     groups = _groups(frame, _label_columns(frame, periods[0], periods), None)

@@ -3,9 +3,11 @@
 import io
 import itertools
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
+from app.imports.kinds import kind_of
 from app.imports.limits import MAX_FILE_CELLS, MAX_UNPACKED_BYTES, check_shape, too_large
 from app.imports.table import Table, build_table, cell_text
 from core.errors import InputError, listing
@@ -17,7 +19,10 @@ def read_json(text: str) -> Table:
     """Records, arrays or equally long columns, bare or in a wrapper; or a record a line."""
     if text.count(",") > MAX_FILE_CELLS:
         raise too_large("cells", MAX_FILE_CELLS)
-    tables = dict(_tables(_parse(text), "the top"))
+    document = _parse(text)
+    if isinstance(document, dict) and document.keys() == {"schema", "data"}:
+        document = document["data"]  # a schema's fields are records too
+    tables = dict(_tables(document, "the top"))
     if len(tables) != 1:
         found = f"has several, at {listing(list(tables))}" if tables else "has none"
         raise InputError(
@@ -47,20 +52,76 @@ def _parse(text: str) -> Any:
 def _tables(node: Any, place: str, depth: int = 0) -> Iterator[tuple[str, Iterator[Any]]]:
     if isinstance(node, list) and node:
         if all(isinstance(item, dict) for item in node):
-            records = [dict(_fields(item)) for item in node]
-            names = list(dict.fromkeys(itertools.chain.from_iterable(records)))
-            check_shape(len(records), len(names))
-            yield place, itertools.chain([names], (map(each.get, names) for each in records))
+            yield place, _record_rows(_samples(node))
         elif all(isinstance(item, list) for item in node):
             yield place, iter(node)
         elif depth == 0:
             yield place, ([item] for item in node)
+    elif isinstance(node, dict) and (rows := _indexed_rows(node)):
+        yield place, rows
     elif isinstance(node, dict) and depth < _DEEPEST:
         inner = [found for key, item in node.items() for found in _tables(item, key, depth + 1)]
         columns = {name: item for name, item in node.items() if isinstance(item, list)}
         if not inner and len({len(column) for column in columns.values()}) == 1:
             yield place, itertools.chain([list(columns)], zip(*columns.values(), strict=True))
         yield from inner
+
+
+def _record_rows(items: list[dict[str, Any]]) -> Iterator[Any]:
+    records = [dict(_fields(item)) for item in items]
+    names = list(dict.fromkeys(itertools.chain.from_iterable(records)))
+    check_shape(len(records), len(names))
+    return itertools.chain([names], (map(each.get, names) for each in records))
+
+
+def _samples(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Prometheus gives a record a series, with its `values` as pairs of a time and a value."""
+    if not all(_are_pairs(record.get("values")) for record in records):
+        return records
+    labels = [dict(_fields(record)) for record in records]
+    check_shape(sum(len(record["values"]) for record in records), max(map(len, labels)))
+    pairs = [own.pop("values") for own in labels]
+    return [
+        own | {"time": time, "value": value}
+        for own, samples in zip(labels, pairs, strict=True)
+        for time, value in samples
+    ]
+
+
+def _are_pairs(node: Any) -> bool:
+    return isinstance(node, list) and all(isinstance(p, list) and len(p) == 2 for p in node)
+
+
+def _by_time(node: Any) -> bool:
+    """Whether an object's keys are dates or Unix times."""
+    if not isinstance(node, dict) or len(node) < 2:
+        return False
+    keys = itertools.islice(node, 20)
+    return all(
+        kind_of(key) == "date" or re.fullmatch(r"-?\d{9,19}|[12]\d{3}|0", key) for key in keys
+    )
+
+
+def _indexed_rows(node: dict[str, Any]) -> Iterator[Any] | None:
+    """The forms that pandas writes, in which the times stand apart from the records."""
+    index, data = node.get("index"), node.get("data")
+    if isinstance(index, list) and isinstance(data, list) and len(index) == len(data):
+        names = node.get("columns") if isinstance(node.get("columns"), list) else None
+        rows = (
+            [at, *(row if isinstance(row, list) else [row])]
+            for at, row in zip(index, data, strict=True)
+        )
+        return itertools.chain([["index", *(names or [node.get("name") or "value"])]], rows)
+    if _by_time(node):
+        fields = (item if isinstance(item, dict) else {"value": item} for item in node.values())
+        return _record_rows([{"time": time, **own} for time, own in zip(node, fields, strict=True)])
+    if node and all(map(_by_time, node.values())):
+        times = list(dict.fromkeys(itertools.chain.from_iterable(node.values())))
+        check_shape(len(times), len(node))
+        if not any(isinstance(item, dict) for column in node.values() for item in column.values()):
+            rows = ([time, *(column.get(time) for column in node.values())] for time in times)
+            return itertools.chain([["time", *node]], rows)
+    return None
 
 
 def _fields(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -14,6 +14,7 @@ from app.imports.reading import Account, FileRefusal
 from app.imports.table import Column, distinct, spread_sample
 from app.imports.words import CALENDAR_PARTS, means, part_of_year
 from core.errors import listing, quoted
+from core.series.zones import DAY
 
 _PREFIXES = {"": "M", "month": "M", "quarter": "Q", "half": "H", "week": "W"}
 _ROMAN = "I", "II", "III", "IV"
@@ -44,7 +45,8 @@ def find_time_columns(frame: Frame) -> list[int]:
         raise FileRefusal(
             "time_not_found",
             f"No column holds dates that are known; the first row is {quoted(frame.body.line(0))}. "
-            "Name the column in `time`, or set it to none to take the rows in their order.",
+            "Name the column in `time`, or set it to none to take the rows in their order. "
+            "If each row is a series, also set `layout` to across.",
             "time",
             [*frame.names, "none"],
         )
@@ -98,12 +100,35 @@ def _split_date(frame: Frame, parts: dict[str, int]) -> list[int]:
     if year is None and named_months is not None:
         year = next((at for at in frame.of_kind("number") if _holds_years(frame, at)), None)
     if year is None:
-        return []
+        return _unnamed_date(frame)
     if "month" in parts and "day" in parts and frame.kinds[parts["day"]] == "number":
         return [year, parts["month"], parts["day"]]
     finer = [parts.get(part) for part in ("week", "month")]
     finer += [named_months, parts.get("quarter"), parts.get("period")]
     return next(([year, at] for at in finer if at is not None and frame.kinds[at] != "date"), [])
+
+
+def _unnamed_date(frame: Frame) -> list[int]:
+    """With no header: years, then months that count up within each, and perhaps days."""
+    if any(frame.headings) or frame.kinds[:3] != ["number"] * 3 or not _holds_years(frame, 0):
+        return []
+    columns = [0]
+    for at, most in (1, 12), (2, 31):
+        cells = frame.cells(at)[:1000]
+        if not _repeats(frame, columns) or not all(re.fullmatch(r"\d\d?", cell) for cell in cells):
+            break
+        counts = cells.astype(np.int64)
+        if not most - 1 <= counts.max() <= most or not set(np.diff(counts)[counts[1:] != 1]) <= {
+            0,
+            1,
+        }:
+            break
+        columns.append(at)
+    if len(columns) == 1:
+        return []
+    message = f"The first {len(columns)} columns were read as a date. If they are not, set `time`."
+    frame.account.warn("time_column_assumed", message)
+    return columns
 
 
 def _holds_years(frame: Frame, column: int) -> bool:
@@ -160,6 +185,8 @@ def _spacing(frame: Frame, column: int) -> _Spacing | None:
     if len(written) == 1:
         return _Spacing(dated, False, 0)
     gaps = np.diff(np.sort(written)).astype(float)
+    if len(gaps) == 1 and gaps[0] > 366 * DAY:  # any two numbers are evenly spaced
+        return _Spacing(dated, False, 0)
     even = np.isclose(gaps, np.median(gaps), rtol=0.11).mean()  # months differ by a tenth
     return _Spacing(dated, abs(np.sign(np.diff(written)).mean()) > 0.8, float(even))
 

@@ -35,7 +35,8 @@ _PATTERNS = {
     "hour": r"hour|hr|stunde|heure|hora|ora|uur",
     "minute": r"minute|minuto",
     "period": r"period|periode|periodo",
-    "time": r"ds|t|ts|dt|step|日期|日付|(.* )?(date|datum|fecha|time|datetime|timestamp|zeit|"
+    "time": r"ds|t|ts|dt|step|nth (hour|day|week|month)|日期|日付|"
+    r"(.* )?(date|datum|fecha|time|datetime|timestamp|zeit|"
     r"zeitstempel|epoch|unixtime|period|periode|periodo|yearmonth|yyyymm|yyyymmdd)( .*)?",
     "side_time": r"(.* )?(updated?|modified|released?|published|exported|realtime|vintage|end|"
     r"to|until|bis|fin)( .*)?",
@@ -46,6 +47,7 @@ _PATTERNS = {
     "label": r"store|shop|item|product|dept|department|region|site|station|sensor|branch|zone|"
     r"(.* )(no|nr|nbr)",
     "remark": r"(.* )?(flags?|status|notes?|comments?|remarks?|footnotes?|conf)( codes?)?",
+    "unit": r"units?( .*)?|einheit|unite|unidad",
     "counter": r"|row|no|nr|index|rownames|unnamed 0|index level 0|column \d+",
     "total": r"(.* )?(total|totals|subtotal|sum|summe|gesamt|insgesamt|totale|totaal|average|avg|"
     r"mean|annual|ytd|m13|合计|合計)( .*)?",

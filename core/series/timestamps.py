@@ -116,6 +116,8 @@ def _parse(label: Label) -> datetime | None:
         moment = datetime.fromisoformat(text)
     except ValueError:
         return None
+    if text == "0001-01-01":  # where files that only number their years are dated from
+        return moment
     # Zone arithmetic looks a day to each side.
     return (
         moment if datetime(1, 1, 4) < moment.replace(tzinfo=None) < datetime(9999, 12, 28) else None
