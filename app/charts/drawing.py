@@ -109,7 +109,7 @@ def _paragraph(parent: Element, text: str, top: int) -> int:
 def _plot(group: Element, panel: Panel, top: int, height: int) -> None:
     drawn = np.array([*(line.values for line in panel.lines), *(b for p in panel.bands for b in p)])
     known = drawn[np.isfinite(drawn)] if np.isfinite(drawn).any() else np.zeros(1)
-    ticks = value_ticks(float(known.min()), float(known.max()), 6 if height > 200 else 3)
+    ticks = value_ticks(float(known.min()), float(known.max()), 6 if height > 200 else 4)
     (low, _), (high, _) = ticks[0], ticks[-1]
     left = MARGIN + max(48, 7 * max(len(name) for _, name in ticks) + 8)
     right, bottom, length = WIDTH - MARGIN, top + height, drawn.shape[1]
