@@ -18,7 +18,7 @@ _POLICY = (
 _HEADERS = {
     "content-security-policy": _POLICY,
     "x-content-type-options": "nosniff",
-    "referrer-policy": "no-referrer",
+    "referrer-policy": "same-origin",
 }
 # Not `mimetypes`, which on Windows can call a script plain text; browsers then refuse to run it.
 _MEDIA_TYPES = {

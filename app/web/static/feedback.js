@@ -49,7 +49,7 @@ export function ask(title, content, action) {
   const buttons = h(
     "div",
     { class: "row end" },
-    button("Cancel", () => dialog.close()),
+    button("Not now", () => dialog.close()),
     accept,
   );
   put(dialog, h("form", { method: "dialog", class: "stack" }, heading, content, buttons));
@@ -61,4 +61,17 @@ export function ask(title, content, action) {
       resolve(dialog.returnValue === "yes");
     });
   });
+}
+
+/** A form that does one thing, and shows its progress or failure beneath. */
+export function actionForm(content, action, message, work) {
+  const status = h("div");
+  const submit = h("button", { class: "primary" }, action);
+  async function run(event) {
+    event.preventDefault();
+    submit.disabled = true;
+    await load(status, message, work);
+    submit.disabled = false;
+  }
+  return [h("form", { class: "row bottom", onsubmit: run }, content, submit), status];
 }

@@ -20,7 +20,11 @@ export async function forecastTab(subject) {
   const rows = subject.own(answer.forecast);
   const unused = { message: "The series' regressors are not used here. The API can use them." };
   const codes = answer.warnings.map((warning) => warning.code).join(";");
-  const number = numbersLike(rows.flatMap((row) => [row.lo_95, row.hi_95]));
+  const latest = series.values.findLast((value) => value !== null) ?? null;
+  const number = numbersLike(
+    [latest],
+    rows.flatMap((row) => [row.lo_95, row.hi_95]),
+  );
   const chart = h("div");
   const recent = Math.max(series.values.length - Math.max(3 * rows.length, 48), 0);
   const draw = () => put(chart, fan(name, series, rows, whole.checked ? 0 : recent));

@@ -1,10 +1,10 @@
 // Keeping a forecast, and the addresses and calls that fetch it.
 
-import { address, call, getAll, hasKey, modelPath, post, seriesPath } from "./api.js";
-import { button, field, h } from "./dom.js";
+import { address, call, get, getAll, hasKey, modelPath, post, seriesPath } from "./api.js";
+import { button, field, h, put, table } from "./dom.js";
 import { copyable, saveFile } from "./download.js";
-import { ask, load } from "./feedback.js";
-import { count } from "./format.js";
+import { actionForm, ask, load, warnings } from "./feedback.js";
+import { count, moment } from "./format.js";
 
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 const curl = (...parts) =>
@@ -23,7 +23,7 @@ const section = (title, text, ...content) =>
 
 export function shareTab(subject) {
   const { source, name, horizon, spec } = subject;
-  if (source.stored) return links(subject);
+  if (source.stored) return addresses(subject);
   if (!source.file) {
     const body = quoted(JSON.stringify({ series: name, horizon, model: spec }));
     const json = "-H 'Content-Type: application/json' -d";
@@ -47,25 +47,65 @@ export function shareTab(subject) {
   ];
 }
 
-function links({ source, name, horizon }) {
-  const path = `${modelPath(source.stored.id)}/forecast`;
-  const url = (format) => address(path, { horizon, format });
-  const status = h("div");
+function addresses({ source, name, horizon }) {
+  const model = modelPath(source.stored.id);
+  const url = (format, token) => address(`${model}/forecast`, { horizon, format, token });
+  const boxes = (token) => [
+    copyable("JSON, for Grafana or Power BI", url("rows", token)),
+    copyable("CSV, for a spreadsheet", url("csv", token)),
+    copyable("A chart to embed", url("svg", token)),
+  ];
+  const [shown, status] = [h("div", { class: "stack" }, boxes()), h("div")];
   const chart = () =>
     load(status, "Drawing", async () => {
-      const query = { horizon, format: "svg" };
-      saveFile(`${name} forecast.svg`, await call("GET", path, { query, raw: true }));
+      const svg = await get(`${model}/forecast`, { horizon, format: "svg" }, { raw: true });
+      saveFile(`${name} forecast.svg`, svg);
     });
+  const note = "These need no key. Copy them now: they are shown only once.";
+  const withToken = (token) => put(shown, token && warnings([{ message: note }]), boxes(token));
   const key = hasKey() ? " Each needs the API key as a bearer token." : "";
+  return [
+    section(
+      "Addresses that stay current",
+      `They follow the series as new values are added.${key}`,
+      shown,
+      copyable("curl", curl(quoted(url()))),
+      h("div", { class: "row" }, button("Download the chart", chart)),
+      status,
+    ),
+    hasKey() && openLinks(`${model}/links`, withToken),
+  ];
+}
+
+/** For a spreadsheet or an <img>, which cannot send a key. */
+function openLinks(path, withToken) {
+  const [list, input] = [h("div"), h("input", { maxlength: 200 })];
+  const revoke = (link) =>
+    redraw(async () => {
+      await call("DELETE", `${path}/${encodeURIComponent(link.id)}`);
+      withToken();
+    });
+  const columns = [
+    { title: "For", cell: (link) => link.name ?? link.id },
+    { title: "Made", cell: (link) => moment(link.created_at) },
+    { title: "Access", numeric: true, cell: (link) => button("Revoke", () => revoke(link)) },
+  ];
+  const redraw = (change) =>
+    load(list, "Loading", async () => {
+      await change?.();
+      const links = await getAll(path, "links");
+      return links.length > 0 && table("Links", columns, links);
+    });
+  async function make() {
+    withToken((await post(path, { name: input.value || null })).token);
+    redraw();
+  }
+  redraw();
   return section(
-    "Addresses that stay current",
-    `They follow the series as new values are added.${key}`,
-    copyable("JSON, for Grafana or Power BI", url("rows")),
-    copyable("CSV, for a spreadsheet", url("csv")),
-    copyable("A chart to embed", url("svg")),
-    copyable("curl", curl(quoted(url()))),
-    h("div", { class: "row" }, button("Download the chart", chart)),
-    status,
+    "Without the key",
+    "A link lets anyone who has it read this one forecast, and its chart, until you revoke it.",
+    actionForm(field("Who it is for (optional)", input), "Make a link", "Making the link", make),
+    list,
   );
 }
 
@@ -83,18 +123,6 @@ async function mayReplace(names) {
     h("p", {}, text),
     "Replace",
   );
-}
-
-function actionForm(content, action, message, work) {
-  const status = h("div");
-  const submit = h("button", { class: "primary" }, action);
-  async function run(event) {
-    event.preventDefault();
-    submit.disabled = true;
-    await load(status, message, work);
-    submit.disabled = false;
-  }
-  return [h("form", { class: "row bottom", onsubmit: run }, content, submit), status];
 }
 
 const nameInput = (value, attributes) =>
