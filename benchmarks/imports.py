@@ -26,9 +26,12 @@ def files() -> Iterator[tuple[str, bytes, dict[str, str]]]:
     ids = np.repeat([f"item {number}" for number in range(ROWS // 1000)], 1000)
     one = pd.DataFrame({"ds": minutes, "y": values})
     many = pd.DataFrame({"unique_id": ids, "ds": days, "y": values})
+    ids = np.repeat(np.arange(ROWS // 100), 100)
+    short = pd.DataFrame({"unique_id": ids, "ds": np.tile(days[:100], ROWS // 100), "y": values})
     german = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M"}
     for title, frame, options in (
         ("1,000 daily series", many, {}),
+        ("10,000 daily series", short, {}),
         ("One series of minutes", one, {}),
         ("The same, day first with decimal commas", one, german),
     ):

@@ -186,7 +186,8 @@ def _with_groups(table: Table, header: int, headings: list[str]) -> list[str]:
     for other in (header - 1, header + 1) if repeated else ():
         if not 0 <= other < len(table):
             continue
-        cells = list(itertools.accumulate(map(shown, table.cells[other]), lambda a, b: b or a))
+        written = [shown(cell) for cell in table.cells[other]]
+        cells = list(itertools.accumulate(written, lambda before, cell: cell or before))
         pairs = {at: (cells[at], headings[at])[:: header - other] for at in repeated}
         is_names = all(kind_of(cells[at]) == "text" for at in repeated)
         is_data = other > header and bool({"date", "number"} & set(map(kind_of, cells)))

@@ -15,7 +15,7 @@ from app.imports.limits import MAX_SERIES, too_large
 from app.imports.numerals import parse_numbers
 from app.imports.reading import FileRefusal
 from app.imports.stray_rows import drop_notes, drop_undated
-from app.imports.table import Column, distinct
+from app.imports.table import Column, distinct, distinct_if_worthwhile
 from app.imports.time_columns import find_time_columns, part_meant, read_times, with_part
 from app.imports.words import CALENDAR_PARTS, means, part_of_year
 from core.arrays import Floats, Ints
@@ -46,7 +46,7 @@ def read_tracks(frame: Frame) -> tuple[Times, list[Track]]:
 def _numbers(frame: Frame, columns: Sequence[int]) -> Floats:
     frame.assign("value", columns)
     frame.account.reading.n_rows = len(frame.body)
-    cells = distinct(frame.body.cells[:, columns].ravel())
+    cells = distinct_if_worthwhile(frame.body.cells[:, columns].ravel())
 
     def place(text: int) -> str:
         row, column = divmod(int((cells.codes == text).argmax()), len(columns))

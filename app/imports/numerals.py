@@ -10,7 +10,7 @@ import numpy as np
 
 from app.imports.overrides import DecimalMark
 from app.imports.reading import Account, FileRefusal
-from app.imports.table import AS_NINES, STORED_NUMBER, Cells, patterns, shown
+from app.imports.table import AS_NINES, STORED_NUMBER, TEXTS_AT_ONCE, Cells, patterns, shown
 from core.arrays import Floats, Ints
 from core.errors import listing, quoted
 
@@ -99,13 +99,18 @@ class _Group(NamedTuple):
 
 def parse_numbers(texts: Sequence[str], place: Callable[[int], str], account: Account) -> Floats:
     """All of a file's values at once, because any of them may show its decimal mark."""
-    plain = [text if text.isascii() else text.translate(_PLAIN) for text in texts]
+    plain = texts
+    if not all(map(str.isascii, texts)):
+        plain = [text if text.isascii() else text.translate(_PLAIN) for text in texts]
     nines = patterns(plain)
     shapes = [_shape(text[: _LONGEST + 1]) for text in nines.texts]
     numeric = np.array([shape is not None for shape in shapes])[nines.codes]
     if declared := set(account.overrides.missing):
         numeric &= [text.rstrip(STORED_NUMBER) not in declared for text in texts]
-    _check_gaps(texts, np.flatnonzero(~numeric).tolist(), place, account)
+    first_of_each: dict[str, int] = {}
+    for index in np.flatnonzero(~numeric).tolist():
+        first_of_each.setdefault(texts[index], index)
+    _check_gaps(texts, list(first_of_each.values()), place, account)
     order = np.flatnonzero(numeric)[np.argsort(nines.codes[numeric], kind="stable")]
     ends = np.cumsum(np.bincount(nines.codes[numeric], minlength=len(shapes)))
     groups = [
@@ -121,9 +126,10 @@ def parse_numbers(texts: Sequence[str], place: Callable[[int], str], account: Ac
     mark = account.reading.decimal = _decimal_mark(cells, groups, cite, account)
     values = np.full(len(cells), np.nan)
     for shape, members in groups:
-        cores = "\n".join(map(operator.itemgetter(shape.core), cells[members].tolist()))
-        digits = cores.translate(_FOR_FLOAT["." if shape.stored else mark]).split("\n")
-        values[members] = shape.sign * np.fromiter(map(float, digits), float)
+        for some in np.split(members, range(TEXTS_AT_ONCE, len(members), TEXTS_AT_ONCE)):
+            cores = "\n".join(map(operator.itemgetter(shape.core), cells[some].tolist()))
+            digits = cores.translate(_FOR_FLOAT["." if shape.stored else mark]).split("\n")
+            values[some] = shape.sign * np.fromiter(map(float, digits), float)
     _report_dropped(groups, cite, account)
     return values
 

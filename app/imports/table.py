@@ -4,6 +4,7 @@ import datetime
 import itertools
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,6 +20,9 @@ Cells = NDArray[np.object_]
 # Ends a fraction that the file stored as a number, so that no decimal mark is guessed for it.
 STORED_NUMBER = "\x01"
 AS_NINES = str.maketrans("012345678", "9" * 9)
+
+# Copies of this many stay in the processor's cache, and take no memory to speak of.
+TEXTS_AT_ONCE = 10_000
 
 _CHUNK_ROWS = 500
 # Cells from which its hashing repays its import.
@@ -62,9 +66,23 @@ def distinct(cells: Sequence[str] | Cells) -> Column:
     return Column(list(numbers), codes)
 
 
+def distinct_if_worthwhile(cells: Cells) -> Column:
+    """Where few cells repeat, finding those that do costs more than parsing them again."""
+    sample = cells[spread_sample(len(cells), TEXTS_AT_ONCE)]
+    if len(cells) > _WORTH_PANDAS and len(set(sample)) > 0.8 * len(sample):
+        return Column(cells.tolist(), np.arange(len(cells)))
+    return distinct(cells)
+
+
 def patterns(texts: Sequence[str]) -> Column:
     """The texts with every digit a 9. A million dates or numbers have only a few of these."""
-    return distinct("\x00".join(texts).translate(AS_NINES).split("\x00") if texts else [])
+    numbers: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+    codes = np.empty(len(texts), np.int64)
+    for start in range(0, len(texts), TEXTS_AT_ONCE):
+        part = slice(start, start + TEXTS_AT_ONCE)
+        nines = "\x00".join(texts[part]).translate(AS_NINES).split("\x00")
+        codes[part] = np.fromiter(map(numbers.__getitem__, nines), np.int64)
+    return Column(list(numbers), codes)
 
 
 def build_table(rows: Iterable[Sequence[str]]) -> Table:

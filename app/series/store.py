@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from app.database import insert_if_absent
 from app.errors import Refusal
@@ -14,6 +14,22 @@ from app.tables import vintages
 from core.errors import quoted
 from core.series.revision import Patch
 from core.series.series import Series
+
+# Built once: for an import of many series, building them would cost more than running them.
+_BY_NAME = series_table.select().where(series_table.c.name == bindparam("name"))
+_LOCKED = _BY_NAME.with_for_update()
+_MOVE_HEAD = series_table.update().where(series_table.c.id == bindparam("series_id"))
+_ADD_VINTAGE = vintages.insert()
+_own = vintages.alias()
+_BASE = select(_own.c.base).where(
+    _own.c.series_id == bindparam("series_id"), _own.c.revision == bindparam("revision")
+)
+_SINCE_BASE = (
+    select(vintages.c.layout, vintages.c.positions, vintages.c.numbers)
+    .where(vintages.c.series_id == bindparam("series_id"))
+    .where(vintages.c.revision.between(_BASE.scalar_subquery(), bindparam("revision")))
+    .order_by(vintages.c.revision)
+)
 
 
 class Head(NamedTuple):
@@ -31,8 +47,7 @@ def not_found(name: str) -> Refusal:
 
 
 def find(connection: Connection, name: str, *, lock: bool = False) -> Head:
-    query = series_table.select().where(series_table.c.name == name)
-    row = connection.execute(query.with_for_update() if lock else query).first()
+    row = connection.execute(_LOCKED if lock else _BY_NAME, {"name": name}).first()
     if row is None:
         raise not_found(name)
     return Head(*row)
@@ -40,6 +55,8 @@ def find(connection: Connection, name: str, *, lock: bool = False) -> Head:
 
 def claim(connection: Connection, name: str) -> Head:
     """The locked row for a name. A new one has revision 0, and must get a vintage."""
+    if row := connection.execute(_LOCKED, {"name": name}).first():
+        return Head(*row)
     insert_if_absent(connection, series_table, name=name, revision=0, updated_at=0, summary={})
     return find(connection, name, lock=True)
 
@@ -58,18 +75,8 @@ def vintage_at(connection: Connection, head: Head, as_of: int | None) -> tuple[i
     raise Refusal(404, "no_vintage", detail)
 
 
-def _base(series_id: int, revision: int) -> Any:
-    own = vintages.alias()
-    return select(own.c.base).where(own.c.series_id == series_id, own.c.revision == revision)
-
-
 def read(connection: Connection, series_id: int, revision: int) -> Series:
-    since = _base(series_id, revision).scalar_subquery()
-    rows = connection.execute(
-        select(vintages.c.layout, vintages.c.positions, vintages.c.numbers)
-        .where(vintages.c.series_id == series_id, vintages.c.revision.between(since, revision))
-        .order_by(vintages.c.revision)
-    ).all()
+    rows = connection.execute(_SINCE_BASE, {"series_id": series_id, "revision": revision}).all()
     if not rows:
         raise Refusal(404, "series_not_found", "The series has just been deleted.")
     return decode(rows)
@@ -81,23 +88,23 @@ def add_vintage(
     """Store `series`, which is the head's after `patch`, or else a whole new one."""
     revision = base = head.revision + 1
     if patch is not None:
-        current = connection.execute(_base(head.id, head.revision)).scalar_one()
+        newest = {"series_id": head.id, "revision": head.revision}
+        current = connection.execute(_BASE, newest).scalar_one()
         # A whole copy now and then keeps reads quick, at under a kilobyte a patch.
         if revision - current <= max(32, len(series) // 100):
             base = current
-    connection.execute(
-        vintages.insert().values(
-            series_id=head.id,
-            revision=revision,
-            known_at=known_at,
-            base=base,
-            n_written=len(series) if patch is None else len(patch.positions),
-            **(encode_whole(series) if patch is None or base == revision else encode_patch(patch)),
-        )
-    )
+    vintage = {
+        "series_id": head.id,
+        "revision": revision,
+        "known_at": known_at,
+        "base": base,
+        "n_written": len(series) if patch is None else len(patch.positions),
+        **(encode_whole(series) if patch is None or base == revision else encode_patch(patch)),
+    }
+    connection.execute(_ADD_VINTAGE, vintage)
     head = head._replace(revision=revision, updated_at=known_at, summary=summarise(series))
     changes = {"revision": revision, "updated_at": known_at, "summary": head.summary}
-    connection.execute(series_table.update().where(series_table.c.id == head.id).values(changes))
+    connection.execute(_MOVE_HEAD, {"series_id": head.id, **changes})
     return head
 
 
