@@ -167,7 +167,10 @@ def _path(values: Floats, x: Scale, y: Scale) -> str:
 def _area(lower: Floats, upper: Floats, x: Scale, y: Scale) -> str:
     (positions, least, _), (_, _, greatest) = _extremes(lower), _extremes(upper)
     xs, floor, roof = x(positions), y(least), y(greatest)
-    return "".join(
-        f"M{_points(xs[run], roof[run])} {_points(xs[run][::-1], floor[run][::-1])}Z"
-        for run in _runs(floor + roof)
-    )
+    outlines = []
+    for run in _runs(floor + roof):
+        own, low, high = xs[run], floor[run], roof[run]
+        if len(own) == 1:  # a single step would have no width
+            own, low, high = own + np.array([-4, 4]), low.repeat(2), high.repeat(2)
+        outlines.append(f"M{_points(own, high)} {_points(own[::-1], low[::-1])}Z")
+    return "".join(outlines)

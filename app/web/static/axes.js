@@ -29,7 +29,7 @@ export function valueTicks(low, high, most) {
   if (size && (size < 1e-5 || size >= 1e15)) notation = "scientific";
   const { format } = new Intl.NumberFormat(undefined, { notation, maximumSignificantDigits: 12 });
   const steps = range(Math.floor(low / step), Math.ceil(high / step));
-  return steps.map((number) => [number * step, format(number * step + 0)]);
+  return steps.map((number) => [number * step, number ? format(number * step) : "0"]);
 }
 
 /** Positions at which a year, a month, a day or a round time of day begins. */

@@ -152,7 +152,10 @@ function area({ lower, upper, from = 0 }, scale, stride) {
     ...run.map(([at, , high]) => point(scale, at, high)),
     ...run.map(([at, low]) => point(scale, at, low)).reverse(),
   ];
+  // A single step would have no width.
+  const widened = ([[at, ...bounds]]) => [at - 0.1, at + 0.1].map((edge) => [edge, ...bounds]);
   return runs(lower, upper, from, stride)
+    .map((run) => (run.length > 1 ? run : widened(run)))
     .map((run) => `M${outline(run).join(" ")}Z`)
     .join("");
 }

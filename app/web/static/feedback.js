@@ -15,6 +15,8 @@ export const failure = (error, ...more) =>
 
 export const empty = (...content) => h("p", { class: "empty" }, content);
 
+// The same request would be refused again.
+const SETTLED = [400, 403, 404, 409, 413, 422];
 const running = new WeakMap();
 
 /**
@@ -33,10 +35,8 @@ export async function load(target, message, work) {
     content = await work({ signal: controller.signal, onProgress });
   } catch (error) {
     if (!error.code && !controller.signal.aborted) reportError(error);
-    content = failure(
-      error,
-      button("Try again", () => load(target, message, work)),
-    );
+    const again = button("Try again", () => load(target, message, work));
+    content = failure(error, !SETTLED.includes(error.problem?.status) && again);
   }
   if (!controller.signal.aborted) put(target, content);
 }

@@ -73,9 +73,10 @@ export async function backtestTab({
       ? `${title(best)} did best, missing by ${number(best.mae)} on average.`
       : `No model beat the benchmark, which is to ${title(benchmark).toLowerCase()}.`;
   const { origins } = answer;
+  const { unit } = frequency(series.freq);
   const about = [
-    `Each model made ${count(origins.length, "forecast")} of up to ${asked.horizon}`,
-    `${frequency(series.freq).unit}, the first from ${timeName(origins[0], series.freq)},`,
+    `Each model made ${count(origins.length, "forecast")} of`,
+    `${count(asked.horizon, unit.slice(0, -1))}, the first from ${timeName(origins[0], series.freq)},`,
     "seeing only what came before.",
     best.mae < benchmark.mae &&
       (clear

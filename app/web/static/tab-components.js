@@ -35,7 +35,7 @@ export async function componentsTab(subject) {
   function show() {
     const key = picker.value;
     const request = () =>
-      post("v1/decompose", { series: subject.reference, method: METHODS[key][1] });
+      post("v1/decompose", { series: subject.reference, method: method(key, subject.series) });
     load(body, "Separating trend and season", async () =>
       panels(subject, await (key === "model" ? subject.components() : subject.once(key, request))),
     );
@@ -43,6 +43,13 @@ export async function componentsTab(subject) {
 
   show();
   return [field("Method", picker, { class: "field own-width" }), body];
+}
+
+/** A trend has a customary smoothness only for dates. Otherwise a fifth of the series is slow. */
+function method(key, { timestamps }) {
+  if (key !== "trend" || timestamps[0].length === 10) return METHODS[key][1];
+  const steps = Math.min(Math.max(timestamps.length / 5, 8), 10000);
+  return { ...METHODS.trend[1], smoothing: (steps / (2 * Math.PI)) ** 4 };
 }
 
 function ifUnsupported(error) {
