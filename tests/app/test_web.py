@@ -238,7 +238,9 @@ def test_the_automatic_model_gives_its_reasons_and_members(page):
     model = answer.value.json()["model"]
     expect(page.get_by_role("tabpanel").get_by_role("listitem")).to_have_text(model["reasons"])
     rows = page.get_by_role("region", name="The models that were combined").locator("tbody tr")
-    expect(rows).to_have_text([f"{m['name']}{m['weight']:.0%}{m['reason']}" for m in model["members"]])
+    expect(rows).to_have_text(
+        [f"{m['name']}{m['weight']:.0%}{m['reason']}" for m in model["members"]]
+    )
 
 
 def test_progress_then_a_lost_connection_then_another_try(page):
