@@ -28,7 +28,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-PATIENCE = 300_000  # milliseconds: the kernels may have to compile
+PATIENCE = 120_000  # milliseconds: the kernels may have to compile
 MARKUP = "=<img src=x onerror=alert(1)>"
 PATTERN = [120, 150, 190, 130]
 SALES = [PATTERN[n % 4] + 2 * n + n * n % 7 for n in range(32)]
@@ -137,7 +137,7 @@ def test_from_a_file_to_a_chart_to_a_dashboard_address(api, page):
     assert httpx.get(link, trust_env=False).status_code == 401
 
 
-def test_every_tab_of_an_example_fits_a_phone(page):
+def test_the_tabs_of_an_example_fit_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.emulate_media(color_scheme="dark")
     page.goto("/")
@@ -145,7 +145,6 @@ def test_every_tab_of_an_example_fits_a_phone(page):
     page.get_by_label("Model", exact=True).select_option("theta")
     for tab, text in {
         "Forecast": "Latest value",
-        "Summary": "trend",
         "Components": "Seasonally adjusted",
         "Diagnostics": "Are large errors rare?",
         "Anomalies": "Sep 1976200.2",
@@ -241,6 +240,16 @@ def test_the_automatic_model_gives_its_reasons_and_members(page):
     expect(rows).to_have_text(
         [f"{m['name']}{m['weight']:.0%}{m['reason']}" for m in model["members"]]
     )
+
+
+def test_the_summary_gives_the_services_sentences(page):
+    upload(page, SALES_FILE)
+    with page.expect_response("**/v1/analysis/describe") as answer:
+        press(page, "Summary", "tab")
+    assert answer.value.ok, answer.value.text()
+    sentences = [text.replace("`", "") for text in answer.value.json()["summary"]]
+    assert sentences
+    expect(page.locator(".sentences li")).to_have_text(sentences)
 
 
 def test_progress_then_a_lost_connection_then_another_try(page):

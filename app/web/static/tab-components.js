@@ -23,10 +23,13 @@ const MEANINGS = new Map([
 ]);
 const NOT_A_PART = /^(time|series|observed|filled|weight)$|_(lo|hi)_95$/;
 
+const partsOf = (rows) => Object.keys(rows[0]).filter((key) => !NOT_A_PART.test(key));
+
 export async function componentsTab(subject) {
   const body = h("div", { class: "stack" });
   const options = Object.entries(METHODS).map(([key, [text]]) => [key, text]);
-  if (subject.components && (await subject.components().catch(ifUnsupported))) {
+  const own = await subject.components?.().catch(ifUnsupported);
+  if (own && partsOf(own.components).length) {
     options.unshift(["model", "This model's own"]);
   }
   const seasonless = [subject.series.period].flat()[0] < 2 && options[0][0] !== "model";
@@ -59,7 +62,7 @@ function ifUnsupported(error) {
 function panels({ name, series }, answer) {
   const rows = answer.components;
   const column = (key) => rows.map((row) => row[key]);
-  const names = Object.keys(rows[0]).filter((key) => !NOT_A_PART.test(key));
+  const names = partsOf(rows);
   const seasons = names.filter((key) => key.startsWith("seasonal_"));
   const seasonless = answer.diagnostics?.seasonal_strength === null;
   const hidden = [

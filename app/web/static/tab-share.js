@@ -63,7 +63,7 @@ function addresses({ source, name, horizon }) {
     });
   const note = "These need no key. Copy them now: they are shown only once.";
   const withToken = (token) => put(shown, token && warnings([{ message: note }]), boxes(token));
-  const key = hasKey() ? " Each needs the API key as a bearer token." : "";
+  const key = hasKey() ? " Callers need the API key, or a link from below." : "";
   return [
     section(
       "Addresses that stay current",
@@ -103,7 +103,7 @@ function openLinks(path, withToken) {
   redraw();
   return section(
     "Without the key",
-    "A link lets anyone who has it read this one forecast, and its chart, until you revoke it.",
+    "A link lets anyone who has it read this one forecast, and its chart with the history on it, until you revoke it.",
     actionForm(field("Who it is for (optional)", input), "Make a link", "Making the link", make),
     list,
   );

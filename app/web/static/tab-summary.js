@@ -15,7 +15,7 @@ export async function summaryTab({ name, series, reference, once }) {
       { class: "sentences" },
       answer.summary.map((text) => h("li", {}, prose(text))),
     ),
-    warnings(answer.warnings),
+    warnings(answer.warnings ?? []),
     timeChart({ label: `History of ${name}`, times, freq, lines }),
   ];
 }
