@@ -1,6 +1,5 @@
 """A table's rows of data under its columns' names."""
 
-import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -186,8 +185,9 @@ def _with_groups(table: Table, header: int, headings: list[str]) -> list[str]:
     for other in (header - 1, header + 1) if repeated else ():
         if not 0 <= other < len(table):
             continue
-        written = [shown(cell) for cell in table.cells[other]]
-        cells = list(itertools.accumulate(written, lambda before, cell: cell or before))
+        cells = [shown(cell) for cell in table.cells[other]]
+        for at in range(1, len(cells)):
+            cells[at] = cells[at] or cells[at - 1]
         pairs = {at: (cells[at], headings[at])[:: header - other] for at in repeated}
         is_names = all(kind_of(cells[at]) == "text" for at in repeated)
         is_data = other > header and bool({"date", "number"} & set(map(kind_of, cells)))
