@@ -15,7 +15,7 @@ from app.imports.limits import MAX_SERIES, too_large
 from app.imports.numerals import parse_numbers
 from app.imports.reading import FileRefusal
 from app.imports.stray_rows import drop_notes, drop_undated
-from app.imports.table import Column, distinct
+from app.imports.table import Column, distinct, distinct_if_worthwhile
 from app.imports.time_columns import find_time_columns, part_meant, read_times, with_part
 from app.imports.words import CALENDAR_PARTS, means, part_of_year
 from core.arrays import Floats, Ints
@@ -46,7 +46,7 @@ def read_tracks(frame: Frame) -> tuple[Times, list[Track]]:
 def _numbers(frame: Frame, columns: Sequence[int]) -> Floats:
     frame.assign("value", columns)
     frame.account.reading.n_rows = len(frame.body)
-    cells = distinct(frame.body.cells[:, columns].ravel())
+    cells = distinct_if_worthwhile(frame.body.cells[:, columns].ravel())
 
     def place(text: int) -> str:
         row, column = divmod(int((cells.codes == text).argmax()), len(columns))
@@ -135,9 +135,9 @@ def _in_file_order(frame: Frame, groups: list[tuple[str, Ints]]) -> tuple[Times,
 
 
 def _is_label(frame: Frame, column: int) -> bool:
-    """Whole numbers under a name such as `store` or `product_id`."""
-    if not means(frame.headings[column], "series", "code", "label", "remark"):
-        return False
+    """Anything under a name such as `product_id`, or whole numbers under one such as `store`."""
+    if not means(frame.headings[column], "series", "label", "remark"):
+        return means(frame.headings[column], "code")
     cells = frame.cells(column)
     if means(frame.headings[column], "label") and len(set(cells)) > 0.6 * len(cells):
         return False  # sales by channel may be headed `store` too
@@ -230,7 +230,7 @@ def _header_times(frame: Frame) -> tuple[list[int], Times]:
     if not periods:  # bare numbers are taken as times only when `layout` says so
         periods = [at for at, text in enumerate(frame.headings) if kind_of(text) == "number"]
     if not periods:
-        raise _wrong_layout(frame, "its header has no times")
+        raise _wrong_layout(frame, "its header has no times (`time=none` does without)")
     times = parse_times([frame.headings[at] for at in periods], frame.account)
     wrong = [at for at, valid in zip(periods, times.valid, strict=True) if not valid]
     if not frame.account.overrides.value:
@@ -254,7 +254,28 @@ def _label_columns(frame: Frame, first_value: int, taken: Sequence[int]) -> list
     return sorted(set(found) - set(taken))
 
 
+def _across_undated(frame: Frame) -> tuple[Times, list[Track]]:
+    """A row a series, of any length: the blanks that fill a row up are not gaps."""
+    keys = frame.given("key") or []
+    labels = keys or frame.of_kind("text")
+    first = max(labels, default=-1) + 1
+    columns = frame.given("value") or list(range(first, len(frame.names)))
+    if not columns:
+        raise _wrong_layout(frame, "no values follow its labels")
+    groups = _groups(frame, labels, None)
+    numbers = _numbers(frame, columns)
+    _report_unread(frame)
+    tracks = []
+    for label, rows in groups:
+        order = np.arange(np.flatnonzero(~np.isnan(numbers[rows]).all(axis=0)).max(initial=0) + 1)
+        values = numbers[rows, : len(order)].ravel()
+        tracks.append(Track(label or "value", np.tile(order, len(rows)), values))
+    return steps(np.arange(len(columns))), tracks
+
+
 def _across(frame: Frame) -> tuple[Times, list[Track]]:
+    if frame.given("time") == []:
+        return _across_undated(frame)
     periods, times = _header_times(frame)
     drop_notes(frame, periods)
     groups = _groups(frame, _label_columns(frame, periods[0], periods), None)
