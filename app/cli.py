@@ -7,7 +7,10 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from app.commands import register
+
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+register(cli)
 
 
 @cli.callback()

@@ -13,11 +13,15 @@ from app.imports.routes import router as imports
 from app.models.insight_routes import router as insights
 from app.models.routes import router as models
 from app.multivariate.routes import router as multivariate
+from app.reports.routes import router as reports
 from app.series.routes import router as series
+from app.web.routes import router as web
 
 ROUTERS = (
+    web,
     health,
     forecasts,
+    reports,
     imports,
     series,
     models,
