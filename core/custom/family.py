@@ -1,5 +1,9 @@
 """The caller's own system with known parameters, applied to a series."""
 
+import copy
+from collections.abc import Sequence
+from typing import Self
+
 import numpy as np
 
 from core.custom.estimation import fit_state_space, undetermined
@@ -8,7 +12,7 @@ from core.custom.template import Template
 from core.errors import InputError
 from core.model.estimate import Estimate
 from core.model.family import Family, Regressors
-from core.model.state_space import StateForm, StateSpaceModel
+from core.model.state_space import StateForm, StateSpaceModel, with_estimates
 from core.series.series import Series
 from core.statespace.score import Instance
 
@@ -43,10 +47,16 @@ class ConditionedStateSpace(StateSpaceModel):
     def undetermined(self, states: list[int]) -> InputError:
         return undetermined(self.template, states)
 
+    def with_values(self, values: Sequence[float]) -> Self:
+        model = copy.copy(self)  # shares the template, which is slow to read
+        model.__dict__.pop("_errors", None)
+        model.estimate = with_estimates(self.estimate, values)
+        return model
+
     def variance_names(self) -> set[str]:
         return self.template.variance_names()
 
-    def admissible(self) -> bool:
+    def within_bounds(self) -> bool:
         values, spec = self.estimate.values(), self.template.spec
         for name, free in spec.parameters.items():
             below = free.lower is not None and values[name] < free.lower
@@ -54,7 +64,7 @@ class ConditionedStateSpace(StateSpaceModel):
                 below or (free.upper is not None and values[name] > free.upper)
             ):
                 return False
-        return not isinstance(self._instance(0, {}), str)
+        return True
 
     def correlation_parameters(self) -> int:
         return max(self.estimate.n_estimated - 1, 0) // max(len(self.series.names), 1)

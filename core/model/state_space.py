@@ -1,9 +1,9 @@
 """What a family gets by writing itself as a state-space model."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from core.errors import InputError
 from core.lazy import lazy
 from core.limits import MIN_MAGNITUDE
 from core.model.effects import effect_groups
+from core.model.estimate import Estimate, Parameter
 from core.model.family import Conditioned, Part, Regressors, View
 from core.model.predictive import Gaussian
 from core.model.regression import effect
@@ -26,6 +27,12 @@ WIDEST_LOG_SPREAD = 1.0
 
 def negligible_variance(values: Floats) -> float:
     return float(1e-15 * np.nanmax(np.abs(values)) or MIN_MAGNITUDE) ** 2
+
+
+def with_estimates(estimate: Estimate, values: Sequence[float]) -> Estimate:
+    pairs = zip(estimate.parameters.items(), values, strict=True)
+    parameters = {name: Parameter(value, *old[1:]) for (name, old), value in pairs}
+    return replace(estimate, parameters=parameters)
 
 
 class StateForm(NamedTuple):
@@ -69,9 +76,27 @@ class StateSpaceModel(Conditioned):
     def variance_names(self) -> set[str]:
         return {name for name in self.estimate.parameters if name.endswith("variance")}
 
+    def within_bounds(self) -> bool:
+        """Whether each parameter is inside its own limits."""
+        return True
+
     def admissible(self) -> bool:
         """Whether the parameters are ones that the model allows."""
-        return True
+        return self.admissible_form() is not None
+
+    def admissible_form(self) -> StateForm | None:
+        """The plain form over the series, if the model allows its parameters."""
+        if not self.within_bounds():
+            return None
+        try:
+            form = self.plain_form(0, {})
+        except InputError:
+            return None
+        return form if np.isfinite(form.system.initial_covariance).all() else None
+
+    def with_values(self, values: Sequence[float]) -> Self:
+        """The model with other parameters, given in the order of its own."""
+        return type(self)(with_estimates(self.estimate, values), self.series, self.offset)
 
     def regressors_over(self, horizon: int, future: Regressors) -> dict[str, Floats]:
         """Over the series and the horizon. One that is unknown, as it may be at a gap, is NaN."""
@@ -175,9 +200,7 @@ class StateSpaceModel(Conditioned):
         for _ in range(50 * count):
             shift = root @ rng.standard_normal(root.shape[1])
             values = np.where(logged, centre * np.exp(shift * logged), centre + shift).tolist()
-            pairs = zip(estimate.parameters.items(), values, strict=True)
-            drawn = {name: parameter._replace(estimate=value) for (name, parameter), value in pairs}
-            model = type(self)(replace(estimate, parameters=drawn), self.series, self.offset)
+            model = self.with_values(values)
             if model.admissible():
                 yield model
                 if (count := count - 1) == 0:

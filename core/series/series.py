@@ -27,6 +27,8 @@ class Series:
     names: tuple[str, ...] = ()
     # True if neither dates nor the caller say what the periods are, so `auto` may look for them.
     periods_unknown: bool = False
+    # The quarterly series of a monthly panel, with their own grids. See `core.series.mixed`.
+    quarterly: Mapping[str, Grid] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)

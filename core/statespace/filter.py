@@ -183,11 +183,28 @@ def kalman_filter(
 
 def starting_covariance(system: System) -> Floats:
     """Adding variance to a diffuse state changes no result, and keeps F above zero."""
+    if not system.diffuse.any():
+        return system.initial_covariance
+    if system.n_series > 1:
+        return system.initial_covariance + np.diag(system.diffuse * _typical_by_series(system))
     reach = np.square(system.design).max(axis=(0, 1))
     disturbances = np.diagonal(system.disturbance_covariance[0])
     weights = np.where(reach > 0, reach, 1)
     typical = system.noise_variances[0].max() + (disturbances * weights).max() or 1.0
     return system.initial_covariance + np.diag(system.diffuse * typical / weights)
+
+
+def _typical_by_series(system: System) -> Floats:
+    """For each state. A variance in the units of a far larger series would drown a small one."""
+    reach = np.square(system.design).max(axis=0)
+    linked, moves = reach > 0, system.transition.any(axis=0)
+    while (further := linked @ moves & ~linked).any():
+        linked |= further
+    weights = np.where(reach > 0, reach, 1)
+    disturbances = linked * weights * np.diagonal(system.disturbance_covariance[0])
+    typical = (system.noise_variances[0] + disturbances.max(axis=1))[:, None]
+    least = np.where(linked & (typical > 0), typical / weights, np.inf).min(axis=0)
+    return np.where(np.isfinite(least), least, (typical.max() or 1.0) / weights.max(axis=0))
 
 
 def _run(

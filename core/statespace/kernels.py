@@ -20,7 +20,7 @@ from core.numerics.lanes import LANES, allocate, any_above, load, splat, store
 
 # An F this small, against the largest that it might have been, is rounding and not variance.
 SINGULAR = 1e-13
-# P has reached its limit when it moves less than this in a step, relative to F.
+# P has reached its limit when it moves less than this in a step, relative to F in P's units.
 STEADY = 1e-13
 
 
@@ -150,15 +150,17 @@ def filter_steps(
             if not steady:
                 _combine(z, P, row, wide)
                 h = noise[min(t, len(noise) - 1), s]
-                total, most = 0.0, 0.0
+                total, most, reach = 0.0, 0.0, 1.0
                 for i in range(m):
                     total += z[i] * row[i]
+                    reach = max(reach, z[i] * z[i])
                     most += z[i] * z[i] * peaks[i]
                 F[s] = h if total <= SINGULAR * most else h + total
                 precision = 0.0 if total <= SINGULAR * most else 1 / F[s]
                 for i in range(m):
                     K[s, i] = row[i] * precision
                 _add_outer(K[s], -1.0, row, P, wide)
+                least = min(least, F[s] / reach)
             _combine(z, A, v, across)
             for j in range(c):
                 v[j] = data[t, s, j] - v[j]
@@ -167,7 +169,6 @@ def filter_steps(
                 v[j] += 1e-140
             _add_outer(K[s], 1.0, v, A, across)
             variances[t, s] = F[s]
-            least = min(least, F[s])
             _copy(K[s], gains[t, s])
 
         values = transition[min(t, len(transition) - 1)]

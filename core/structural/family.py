@@ -46,16 +46,14 @@ class ConditionedStructural(StateSpaceModel):
     def variance_names(self) -> set[str]:
         return {variance.name for variance in self.layout.variances}
 
-    def admissible(self) -> bool:
+    def within_bounds(self) -> bool:
         shapes = (shape for block in self.layout.blocks for shape in block.shapes)
         free = (
             s
             for s in shapes
             if isinstance(s, Between) and not self.estimate.parameters[s.name].fixed
         )
-        if not all(shape.low <= self.values[shape.name] <= shape.high for shape in free):
-            return False
-        return bool(np.isfinite(self.plain_form(0, {}).system.initial_covariance).all())
+        return all(shape.low <= self.values[shape.name] <= shape.high for shape in free)
 
     def correlation_parameters(self) -> int:
         """One variance only sets the scale."""

@@ -1,0 +1,1 @@
+"""Bayesian estimation of state-space models, by Gibbs sampling."""

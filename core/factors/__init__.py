@@ -1,0 +1,1 @@
+"""The dynamic factor model, for ragged data at monthly and quarterly frequencies."""

@@ -1,0 +1,156 @@
+"""The factor model's exact likelihood, and the sums that EM, the score and Gibbs all work from."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats
+from core.factors.layout import Layout, Parameters
+from core.factors.terms import PIVOT, build_field
+from core.statespace.filter import LOG_2PI
+from core.statespace.system import stationary_covariance
+
+
+class Sums(NamedTuple):
+    """Of the products within each group's windows. See `core.factors.terms`."""
+
+    series: Floats  # (n, steps or start, lags + 1, r + 2, lags + 1, r + 2)
+    revisions: Floats  # (early releases,): of squares
+    factors: Floats
+    factor_start: Floats
+
+
+@functools.cache
+def start_tensor(lags: int) -> Floats:
+    """C such that sum a[i] a[j] C[i, j] is the precision of `lags` values of a(L) u = e, for e of
+    variance 1 (Gohberg and Semencul). It is positive definite just when u is stationary.
+    """
+    shifts = np.array([np.eye(lags, k=-lag) for lag in range(lags + 1)])
+    products = np.einsum("iab,jcb->ijac", shifts, shifts)
+    return np.asarray(products - products[::-1, ::-1])
+
+
+def polynomials(ar: Floats) -> Floats:
+    return np.concatenate([np.ones((len(ar), 1)), -ar], axis=1)
+
+
+def start_precisions(ar: Floats) -> Floats:
+    polynomial = polynomials(ar)
+    return np.asarray(np.einsum("ni,nj,ijab->nab", polynomial, polynomial, start_tensor(ar.shape[1])))
+
+
+def companion(factor_ar: Floats, size: int) -> Floats:
+    transition = np.eye(size, k=-len(factor_ar))
+    transition[: len(factor_ar), : factor_ar.shape[1]] = factor_ar
+    return transition
+
+
+def factor_start(factor_ar: Floats, shocks: Floats) -> Floats:
+    """The stationary covariance of the factors and their lags; NaN if there is none."""
+    size = factor_ar.shape[1]
+    disturbance = np.zeros((size, size))
+    disturbance[: len(shocks), : len(shocks)] = shocks
+    return stationary_covariance(companion(factor_ar, size), disturbance)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Parameters, with the covariance of the factors' shocks, and what follows from them."""
+
+    parameters: Parameters
+    shocks: Floats
+    # (n, r + 2): what turns one lag of a window into the idiosyncratic term.
+    contrasts: Floats
+    # (n, steps or start, lags + 1, lags + 1): that term's precision times its variance.
+    filters: Floats
+    start: Floats
+    # Of the precisions of the starts, and of one step of the factors.
+    start_log_determinant: float
+    step_log_determinant: float
+
+    def regressions(self, sums: Sums) -> Floats:
+        """(n, r + 2, r + 2): the whitened products of (value, 1, factors)."""
+        return np.asarray(np.einsum("ngab,ngaibj->nij", self.filters, sums.series))
+
+    def autoregressions(self, sums: Sums) -> Floats:
+        """(n, steps or start, lags + 1, lags + 1): the products of the idiosyncratic terms."""
+        half = np.einsum("ngaibj,nj->ngaib", sums.series, self.contrasts)
+        return np.asarray(np.einsum("ngaib,ni->ngab", half, self.contrasts))
+
+    @property
+    def factor_filter(self) -> Floats:
+        return np.hstack([np.eye(len(self.shocks)), -self.parameters.factor_ar])
+
+
+def point_at(parameters: Parameters, shocks: Floats) -> Point | None:
+    """None unless every autoregression is stationary."""
+    n, lags = parameters.ar.shape
+    polynomial, own = polynomials(parameters.ar), start_precisions(parameters.ar)
+    start = factor_start(parameters.factor_ar, shocks)
+    if np.isnan(start).any():
+        return None
+    try:
+        logs = [
+            2 * float(np.log(np.diagonal(np.linalg.cholesky(matrix), 0, -2, -1)).sum())
+            for matrix in (own, start, shocks)
+        ]
+    except np.linalg.LinAlgError:
+        return None
+    filters = np.zeros((n, 2, lags + 1, lags + 1))
+    filters[:, 0] = polynomial[:, :, None] * polynomial[:, None]
+    filters[:, 1, :lags, :lags] = own
+    contrasts = np.column_stack([np.ones(n), -parameters.means, -parameters.loadings])
+    return Point(parameters, shocks, contrasts, filters, start, logs[0] - logs[1], -logs[2])
+
+
+class Density:
+    """A mean is that of the monthly series behind a figure, and counts only `with_means`."""
+
+    def __init__(self, layout: Layout, data: Floats, *, with_means: bool = False) -> None:
+        self.layout = layout
+        self.field = build_field(layout, data, with_means=with_means)
+        split = 2 * len(layout.figures)
+        self.lengths = self.field.counts[:split:2] + layout.lags
+        self.revision_counts = self.field.counts[split:-2]
+        self.factor_steps = int(self.field.counts[-2])
+        observed = np.count_nonzero(~np.isnan(data), axis=0)
+        self._constant = -observed.sum() * LOG_2PI / 2
+        for figure, column in enumerate(layout.figures):
+            if len(weights := layout.weights(figure)) > 1:
+                self._constant -= observed[column] * math.log(weights[PIVOT])
+
+    def integrate(
+        self, point: Point, rng: np.random.Generator | None = None
+    ) -> tuple[float, Sums] | None:
+        """The log-likelihood and the expected sums; with `rng`, the sums at one draw."""
+        layout, parameters, field = self.layout, point.parameters, self.field
+        n, r, lags = len(layout.figures), layout.factors, layout.lags
+        own, state = (lags + 1) * (r + 2), r * layout.factor_lags
+        scaled = point.contrasts / np.sqrt(parameters.variances)[:, None]
+        outer = (scaled[:, :, None] * scaled[:, None])[:, None, None, :, None, :]
+        precisions = np.zeros((len(field.counts), field.width, field.width))
+        products = point.filters[:, :, :, None, :, None] * outer
+        precisions[: 2 * n, :own, :own] = products.reshape(2 * n, own, own)
+        contrast = np.array([[1, -1], [-1, 1]])
+        precisions[2 * n : -2, :2, :2] = contrast / parameters.revision_variances[:, None, None]
+        whiten = point.factor_filter
+        precisions[-2, : state + r, : state + r] = whiten.T @ np.linalg.solve(point.shocks, whiten)
+        precisions[-1, :state, :state] = np.linalg.inv(point.start)
+        if (found := field.integrate(precisions, rng)) is None:
+            return None
+        value, squares = found
+        log_determinant = (
+            point.start_log_determinant
+            + self.factor_steps * point.step_log_determinant
+            - self.lengths @ np.log(parameters.variances)
+            - self.revision_counts @ np.log(parameters.revision_variances)
+        )
+        return float(value + log_determinant / 2 + self._constant), Sums(
+            squares[: 2 * n, :own, :own].reshape(n, 2, lags + 1, r + 2, lags + 1, r + 2),
+            (squares[2 * n : -2, :2, :2] * contrast).sum(axis=(1, 2)),
+            squares[-2, : state + r, : state + r],
+            squares[-1, :state, :state],
+        )

@@ -1,0 +1,170 @@
+"""Fitting a dynamic factor spec."""
+
+import numpy as np
+
+from core.arrays import Floats
+from core.errors import InputError, Notice, listing
+from core.factors.density import Density
+from core.factors.layout import QUARTER_WEIGHTS, Layout, Parameters, flatten, layout_of, resolve
+from core.factors.search import FLOOR, Search, canonical
+from core.factors.spec import DynamicFactorSpec
+from core.factors.start import principal_start
+from core.factors.system import count_states, factor_states, factor_system
+from core.factors.units import Units
+from core.limits import MAX_CELLS, MAX_OPERATIONS
+from core.model.companions import check_companions, named, require_several
+from core.model.estimate import NO_STANDARD_ERRORS, NOT_CONVERGED, Estimate, tabulate
+from core.model.seasons import too_short
+from core.numerics.ascent import Summit, ascend, covariance_at
+from core.series.series import Series
+
+# Each standard error costs a pass over the data, and a row of the stored covariance.
+MOST_STANDARD_ERRORS = 150
+MOST_ITERATIONS = 2000
+# Multiply-adds, after which a search stops.
+BUDGET = 4e10
+# A series this much like its last value behaves as a level does.
+PERSISTENT = 0.98
+# A series this much more like its value a season ago than like the values around that one.
+SEASONAL = 0.4
+
+
+def fit_factors(spec: DynamicFactorSpec, series: Series) -> Estimate:
+    require_several(series, spec.type)
+    if spec.regressors:
+        raise InputError(
+            "unsupported", "`dynamic_factor` takes no regressors. Add them as series instead."
+        )
+    spec = resolve(spec, series).model_copy(update={"regressors": ()})
+    layout, values = layout_of(spec, series), series.values
+    name = f"Dynamic factor({spec.factors} of {len(layout.figures)} series, VAR({spec.factor_lags}))"
+    _check(layout, values, name)
+    units = Units.of(layout, values)
+    data = units.standardised(values)
+    search = Search(Density(layout, data))
+    summit = _maximise(search, search.vector(principal_start(layout, data)), spec.method)
+
+    def standard(vector: Floats) -> Parameters:
+        point = search.point(vector)
+        assert point, "the search only visits points that are allowed"
+        return canonical(point)
+
+    def reported(vector: Floats) -> Floats:
+        return flatten(units.restored(standard(vector)))
+
+    names, r = layout.parameter_names, layout.factors
+    notices = _remarks(layout, series, standard(summit.point)) + [NOT_CONVERGED] * (
+        not summit.converged
+    )
+    covariance = None
+    if len(names) <= MOST_STANDARD_ERRORS:
+        # Any basis of the factors does as well, and a covariance is symmetric.
+        covariance = covariance_at(search.objective, summit.point, reported, r * (3 * r - 1) // 2)
+        notices += [NO_STANDARD_ERRORS] * (covariance is None)
+    observed = int(np.count_nonzero(~np.isnan(values)))
+    return Estimate(
+        spec,
+        name,
+        tabulate(names, reported(summit.point), covariance, {}),
+        summit.value + units.log_jacobian(values),
+        observed,
+        observed,
+        len(names) - r * (r - 1) // 2,
+        summit.converged,
+        covariance,
+        {"report": {"common_share": _common_shares(layout, standard(summit.point))}},
+        tuple(notices),
+    )
+
+
+def _check(layout: Layout, values: Floats, name: str) -> None:
+    (steps, width), states = values.shape, count_states(layout)
+    if layout.factors >= len(layout.figures):
+        raise InputError(
+            "too_few_series",
+            f"{layout.factors} `factors` need at least {layout.factors + 1} series, not counting "
+            f"early releases, and there are {len(layout.figures)}.",
+        )
+    cells = steps * (2 * width + layout.factors) * (states + 1)
+    if cells > 1.5 * MAX_CELLS or steps * width * states**2 > 2 * MAX_OPERATIONS:
+        raise InputError(
+            "model_too_large",
+            f"{width} series with {states} states over {steps} steps are more work than the limit "
+            "allows. Use fewer `idiosyncratic_lags`, fewer series or a shorter sample.",
+        )
+    names = [layout.names[column] for column in layout.figures]
+    check_companions(values[:, layout.figures], names, layout.factors + layout.lags + 6)
+    if empty := [layout.names[c] for c, _ in layout.releases if np.isnan(values[:, c]).all()]:
+        raise InputError("too_few_observations", f"{named(empty)} has no values. Leave it out.")
+    times = int((~np.isnan(values)).any(axis=1).sum())
+    if times < (needed := 2 * layout.factors * (layout.factor_lags + 1) + 6):
+        raise too_short(name, needed, times)
+
+
+def _maximise(search: Search, vector: Floats, method: str) -> Summit:
+    most = int(min(MOST_ITERATIONS, BUDGET / search.density.field.work))
+    # Far below what could matter to any parameter, of which a large model has many.
+    tolerance = 1e-6 * len(vector)
+    if method == "em":
+        summit = search.em(vector, tolerance, most)
+    else:
+        vector = search.em(vector, 1e3 * tolerance, 10).point if method == "em_bfgs" else vector
+        summit = ascend(search.objective, vector, tolerance, most)
+    if not np.isfinite(summit.value):
+        raise InputError("unidentified_model", "The series do not move in so many ways. Use fewer `factors`.")
+    return summit
+
+
+def _common_shares(layout: Layout, parameters: Parameters) -> dict[str, float]:
+    """Of each series' variance, the part that the factors account for."""
+    system, common = factor_system(layout, parameters), factor_states(layout)
+    parts = system.design[0] @ system.initial_covariance * system.design[0]
+    shares = parts[:, :common].sum(axis=1) / (parts.sum(axis=1) + system.noise_variances[0])
+    return dict(zip(layout.names, shares.tolist(), strict=True))
+
+
+def _remarks(layout: Layout, series: Series, parameters: Parameters) -> list[Notice]:
+    notices, trending, seasonal, quarterly = [], [], [], []
+    for column, kind in zip(layout.figures, layout.kinds, strict=True):
+        name, values, step = layout.names[column], series.values[:, column], 1
+        if kind in QUARTER_WEIGHTS:
+            quarterly.append(name)
+            step = 3
+        period = round(series.periods[0])
+        if _likeness(values, step) > PERSISTENT:
+            trending.append(name)
+        elif period > 2 * step and np.count_nonzero(~np.isnan(values)) * step >= 4 * period:
+            around = max(_likeness(values, period - step), _likeness(values, period + step), 0)
+            seasonal += [name] * (_likeness(values, period) > around + SEASONAL)
+    if trending:
+        message = (
+            f"{named(trending)} drifts as a level does, yet this model forecasts a return to the "
+            "mean. Send growth rates or changes, or use `multivariate_structural`."
+        )
+        notices.append(Notice("trending_series", message))
+    if seasonal:
+        message = f"{named(seasonal)} has a season, and this model has none. Adjust it first."
+        notices.append(Notice("seasonal_series", message))
+    if len(exact := np.flatnonzero(parameters.variances < 10 * FLOOR)):
+        message = (
+            f"The factors follow {named([layout.names[layout.figures[i]] for i in exact])} "
+            "exactly, and the other series add little to them. Some series may be nearly alike."
+        )
+        notices.append(Notice("zero_variance", message))
+    if series.regressors:
+        message = f"This model takes no regressors: {listing(list(series.regressors))}."
+        notices.append(Notice("regressor_dropped", message))
+    if quarterly:
+        message = (
+            f"A quarter of {named(quarterly)} stands in its last month. The other months' rows are "
+            "for the three months that end there. The `nowcast` route gives it by quarter."
+        )
+        notices.append(Notice("mixed_frequencies", message))
+    return notices
+
+
+def _likeness(values: Floats, lag: int) -> float:
+    """The autocorrelation, from the changes over that lag, so that a short trend scores high."""
+    changes = values[lag:] - values[:-lag]
+    changes = changes[~np.isnan(changes)]
+    return float(1 - np.mean(changes**2) / (2 * np.nanvar(values))) if len(changes) else 0.0

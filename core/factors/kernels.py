@@ -1,0 +1,108 @@
+"""A sparse symmetric matrix in its envelope: filling it, factorising it, inverting it in place.
+
+Column j is stored from `starts[j]`: rows j, j + 1, ... and then the matrix's last row, which is
+dense. No column's run of rows ends before that of an earlier one, so nothing fills in outside.
+"""
+
+import math
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.numerics.jit import kernel
+
+
+@kernel
+def exchange(
+    bounds: Ints,  # (rows + 1,): each row's entries, in rising order of column
+    groups: Ints,  # (rows,)
+    slots: Ints,
+    columns: Ints,
+    weights: Floats,
+    starts: Ints,
+    envelope: Floats,
+    squares: Floats,  # (groups, width, width)
+    gather: bool,
+) -> None:
+    """With W a row's entries as a matrix and S its group's square: envelope += W' S W.
+
+    Or, to gather: S += half of W envelope W', in such a way that S + S' is the whole.
+    """
+    last = len(starts) - 2
+    for row in range(len(groups)):
+        square, stop = squares[groups[row]], bounds[row + 1]
+        for a in range(bounds[row], stop):
+            low, weight, line = columns[a], weights[a], square[slots[a]]
+            base, border = starts[low] - low, starts[low + 1] - 1
+            if gather:
+                line[slots[a]] += 0.5 * weight * weight * envelope[base + low]
+                for b in range(a + 1, stop):
+                    at = np.uint64(border if columns[b] == last else base + columns[b])
+                    line[np.uint64(slots[b])] += weight * weights[b] * envelope[at]
+            else:
+                envelope[base + low] += weight * weight * line[slots[a]]
+                for b in range(a + 1, stop):
+                    at = np.uint64(border if columns[b] == last else base + columns[b])
+                    twice = 2.0 if columns[b] == low else 1.0
+                    envelope[at] += twice * weight * weights[b] * line[np.uint64(slots[b])]
+
+
+@kernel
+def factorise(starts: Ints, envelope: Floats) -> float:
+    """Cholesky's method on all but the last column, whose Schur complement is left in its place.
+
+    Returns the log-determinant of that part: NaN unless it is positive definite.
+    """
+    total = 0.0
+    for j in range(len(starts) - 2):
+        column = envelope[starts[j] : starts[j + 1]]
+        if not column[0] > 0:
+            return math.nan
+        total += math.log(column[0])
+        scale, border = 1 / math.sqrt(column[0]), len(column) - 1
+        for i in range(len(column)):
+            column[i] *= scale
+        for k in range(1, border):
+            later, rest, factor = envelope[starts[j + k] :], column[k:border], column[k]
+            for i in range(len(rest)):
+                later[i] -= factor * rest[i]
+            envelope[starts[j + k + 1] - 1] -= factor * column[border]
+        envelope[len(envelope) - 1] -= column[border] ** 2
+    return total
+
+
+@kernel
+def second_moments(starts: Ints, envelope: Floats, noise: Floats, spread: bool) -> None:
+    """Replace the factor of a precision with z z', where z ends in 1 and is the mean, or a draw
+    if `noise` is standard normal. With `spread`, add the covariance (Takahashi's recursion).
+    """
+    count = len(starts) - 2
+    z, pulled = np.ones(count + 1), np.zeros(count + 1)
+    for j in range(count - 1, -1, -1):
+        column = envelope[starts[j] : starts[j + 1]]
+        border = len(column) - 1
+        total = noise[j] - column[border]
+        for k in range(1, border):
+            total -= column[k] * z[j + k]
+            pulled[k] = 0
+        z[j] = total / column[0]
+        if spread:
+            for k in range(1, border):
+                later, rest = envelope[starts[j + k] + 1 :], column[k + 1 : border]
+                onward, factor = pulled[k + 1 :], column[k]
+                total = envelope[starts[j + k]] * factor
+                for i in range(len(rest)):
+                    total += later[i] * rest[i]
+                    onward[i] += later[i] * factor
+                pulled[k] += total
+            total = 1.0
+            for k in range(1, border):
+                total += column[k] * pulled[k]
+                column[k] = -pulled[k] / column[0]
+            column[0] = total / column[0] ** 2
+    for j in range(count):
+        column = envelope[starts[j] : starts[j + 1]]
+        for k in range(len(column) - 1):
+            column[k] = z[j] * z[j + k] + (column[k] if spread else 0.0)
+        column[len(column) - 1] = z[j]
+    envelope[len(envelope) - 1] = 1.0

@@ -1,0 +1,1 @@
+"""Structural models of several series, with correlated or common components."""

@@ -1,0 +1,1 @@
+"""Estimates of values that are not yet published, and the news that moved them."""
