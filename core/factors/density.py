@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its submodules load on first use
 
 from core.arrays import Floats
 from core.factors.layout import Layout, Parameters
@@ -48,12 +49,22 @@ def companion(factor_ar: Floats, size: int) -> Floats:
     return transition
 
 
+def lyapunov(transition: Floats, shocks: Floats) -> Floats:
+    """P = T P T' + Q. If T is not stable, P is no covariance or is NaN."""
+    size = len(transition)
+    if size > 6:
+        return stationary_covariance(transition, shocks)
+    both = (transition[:, None, :, None] * transition[:, None]).reshape(size**2, -1)
+    solved = scipy.linalg.lapack.dgesv(np.eye(size**2) - both, shocks.ravel())
+    return np.asarray(solved[2].reshape(size, size) * (math.nan if solved[3] else 1))
+
+
 def factor_start(factor_ar: Floats, shocks: Floats) -> Floats:
-    """The stationary covariance of the factors and their lags; NaN if there is none."""
+    """The stationary covariance of the factors and their lags."""
     size = factor_ar.shape[1]
     disturbance = np.zeros((size, size))
     disturbance[: len(shocks), : len(shocks)] = shocks
-    return stationary_covariance(companion(factor_ar, size), disturbance)
+    return lyapunov(companion(factor_ar, size), disturbance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +78,10 @@ class Point:
     # (n, steps or start, lags + 1, lags + 1): that term's precision times its variance.
     filters: Floats
     start: Floats
+    start_precision: Floats
+    shock_precision: Floats
+    # What turns the factors and their lags into the shocks.
+    factor_filter: Floats
     # Of the precisions of the starts, and of one step of the factors.
     start_log_determinant: float
     step_log_determinant: float
@@ -80,9 +95,13 @@ class Point:
         half = np.einsum("ngaibj,nj->ngaib", sums.series, self.contrasts)
         return np.asarray(np.einsum("ngaib,ni->ngab", half, self.contrasts))
 
-    @property
-    def factor_filter(self) -> Floats:
-        return np.hstack([np.eye(len(self.shocks)), -self.parameters.factor_ar])
+
+def _inverted(covariance: Floats) -> tuple[Floats, float] | None:
+    """The inverse and its log-determinant. LAPACK's own call is far quicker than NumPy's checks."""
+    root, inverse, failed = scipy.linalg.lapack.dposv(covariance, np.eye(len(covariance)))
+    if failed or not math.isfinite(size := np.log(root.diagonal()).sum()):
+        return None
+    return inverse, -2 * float(size)
 
 
 def point_at(parameters: Parameters, shocks: Floats) -> Point | None:
@@ -90,20 +109,20 @@ def point_at(parameters: Parameters, shocks: Floats) -> Point | None:
     n, lags = parameters.ar.shape
     polynomial, own = polynomials(parameters.ar), start_precisions(parameters.ar)
     start = factor_start(parameters.factor_ar, shocks)
-    if np.isnan(start).any():
+    by_start, by_step = _inverted(start), _inverted(shocks)
+    if not by_start or not by_step:
         return None
     try:
-        logs = [
-            2 * float(np.log(np.diagonal(np.linalg.cholesky(matrix), 0, -2, -1)).sum())
-            for matrix in (own, start, shocks)
-        ]
+        own_size = 2 * float(np.log(np.linalg.cholesky(own).diagonal(0, 1, 2)).sum())
     except np.linalg.LinAlgError:
         return None
     filters = np.zeros((n, 2, lags + 1, lags + 1))
     filters[:, 0] = polynomial[:, :, None] * polynomial[:, None]
     filters[:, 1, :lags, :lags] = own
-    contrasts = np.column_stack([np.ones(n), -parameters.means, -parameters.loadings])
-    return Point(parameters, shocks, contrasts, filters, start, logs[0] - logs[1], -logs[2])
+    contrasts = np.ones((n, len(shocks) + 2))
+    contrasts[:, 1], contrasts[:, 2:] = -parameters.means, -parameters.loadings
+    whiten = np.concatenate([np.eye(len(shocks)), -parameters.factor_ar], axis=1)
+    return Point(parameters, shocks, contrasts, filters, start, by_start[0], by_step[0], whiten, own_size + by_start[1], by_step[1])
 
 
 class Density:
@@ -137,8 +156,8 @@ class Density:
         contrast = np.array([[1, -1], [-1, 1]])
         precisions[2 * n : -2, :2, :2] = contrast / parameters.revision_variances[:, None, None]
         whiten = point.factor_filter
-        precisions[-2, : state + r, : state + r] = whiten.T @ np.linalg.solve(point.shocks, whiten)
-        precisions[-1, :state, :state] = np.linalg.inv(point.start)
+        precisions[-2, : state + r, : state + r] = whiten.T @ point.shock_precision @ whiten
+        precisions[-1, :state, :state] = point.start_precision
         if (found := field.integrate(precisions, rng)) is None:
             return None
         value, squares = found

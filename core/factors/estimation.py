@@ -21,8 +21,9 @@ from core.series.series import Series
 # Each standard error costs a pass over the data, and a row of the stored covariance.
 MOST_STANDARD_ERRORS = 150
 MOST_ITERATIONS = 2000
+EM_STEPS = 3
 # Multiply-adds, after which a search stops.
-BUDGET = 4e10
+BUDGET = 2e10
 # A series this much like its last value behaves as a level does.
 PERSISTENT = 0.98
 # A series this much more like its value a season ago than like the values around that one.
@@ -57,7 +58,7 @@ def fit_factors(spec: DynamicFactorSpec, series: Series) -> Estimate:
         not summit.converged
     )
     covariance = None
-    if len(names) <= MOST_STANDARD_ERRORS:
+    if spec.standard_errors and len(names) <= MOST_STANDARD_ERRORS:
         # Any basis of the factors does as well, and a covariance is symmetric.
         covariance = covariance_at(search.objective, summit.point, reported, r * (3 * r - 1) // 2)
         notices += [NO_STANDARD_ERRORS] * (covariance is None)
@@ -108,7 +109,7 @@ def _maximise(search: Search, vector: Floats, method: str) -> Summit:
     if method == "em":
         summit = search.em(vector, tolerance, most)
     else:
-        vector = search.em(vector, 1e3 * tolerance, 10).point if method == "em_bfgs" else vector
+        vector = search.em(vector, 1e3 * tolerance, EM_STEPS).point if method == "em_bfgs" else vector
         summit = ascend(search.objective, vector, tolerance, most)
     if not np.isfinite(summit.value):
         raise InputError("unidentified_model", "The series do not move in so many ways. Use fewer `factors`.")

@@ -5,6 +5,7 @@ by a group of terms. The unknowns are ordered by time, so their precision is a n
 """
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # its submodules load on first use
@@ -17,7 +18,7 @@ from core.limits import MAX_CELLS
 # The column of the constant 1, and the form that is always 0.
 CONSTANT, NOTHING = -1, 0
 # Multiply-adds in one pass, of which a fit takes some hundreds.
-MAX_WORK = 2e8
+MAX_WORK = 1e8
 
 
 class Forms:
@@ -53,36 +54,97 @@ def _too_large() -> InputError:
     )
 
 
+class Pool(NamedTuple):
+    """Terms of several groups that have the same unknown forms at each time, and else constants.
+
+    Matrix products sum them into one term a time, so the kernels' work does not grow with them.
+    """
+
+    groups: Ints  # (g,)
+    shared_slots: Ints  # (k,)
+    known_slots: Ints  # (j,)
+    windows: Ints  # (times, k + 1): the shared forms, and then the form that is always 1
+    present: Floats  # (times, g): 1 where the group has a term
+    constants: Floats  # (times, g, j): 0 where it has none
+
+
+class _Pooled:
+    def __init__(self, pool: Pool) -> None:
+        self.pool, self.constants = pool, pool.constants.reshape(len(pool.constants), -1)
+        self.squares = np.einsum("tga,tgb->gab", pool.constants, pool.constants)
+        self.shared = np.ix_(pool.groups, pool.shared_slots, pool.shared_slots)
+        self.mixed = np.ix_(pool.groups, pool.known_slots, pool.shared_slots)
+        self.known = np.ix_(pool.groups, pool.known_slots, pool.known_slots)
+
+    def precisions(self, by_group: Floats) -> Floats:
+        present, k = self.pool.present, len(self.pool.shared_slots)
+        by_time = np.zeros((len(present), k + 1, k + 1))
+        by_time[:, :k, :k] = (present @ by_group[self.shared].reshape(-1, k * k)).reshape(-1, k, k)
+        by_time[:, k, :k] = by_time[:, :k, k] = self.constants @ by_group[self.mixed].reshape(-1, k)
+        by_time[0, k, k] = np.vdot(by_group[self.known], self.squares)
+        return by_time
+
+    def add_halves(self, by_time: Floats, by_group: Floats) -> None:
+        present, k = self.pool.present, len(self.pool.shared_slots)
+        shared = present.T @ by_time.reshape(len(present), -1)
+        by_group[self.shared] += shared.reshape(-1, k + 1, k + 1)[:, :k, :k]
+        mixed = self.constants.T @ (by_time[:, :k, k] + by_time[:, k, :k])
+        by_group[self.mixed] += mixed.reshape(len(shared), -1, k)
+        by_group[self.known] += self.squares / 2
+
+
+class _Terms(NamedTuple):
+    """As `exchange` takes them."""
+
+    bounds: Ints
+    groups: Ints
+    slots: Ints
+    columns: Ints
+    weights: Floats
+
+
+def _terms(table: Any, windows: Sequence[Ints], groups: Ints) -> _Terms:
+    """`table` is a sparse matrix with a row for each form."""
+    lengths = np.diff(table.indptr).astype(np.int64)
+    sizes = np.concatenate([lengths[group].sum(axis=1) for group in windows])
+    if sizes.sum() > MAX_CELLS // 4:
+        raise _too_large()
+    used = np.concatenate([group.ravel() for group in windows])
+    slots = np.concatenate([np.tile(np.arange(group.shape[1]), len(group)) for group in windows])
+    picked, owners = table[used], np.repeat(np.arange(len(sizes)), sizes)
+    order = np.argsort(owners * table.shape[1] + picked.indices, kind="stable")
+    return _Terms(
+        np.append(0, sizes.cumsum()),
+        groups,
+        np.repeat(slots, lengths[used])[order],
+        picked.indices[order].astype(np.int64),
+        picked.data[order],
+    )
+
+
 class Field:
-    def __init__(self, forms: Forms, windows: Sequence[Ints]) -> None:
-        """Each group's windows are (terms, slots) forms."""
+    def __init__(self, forms: Forms, windows: Sequence[Ints], pools: Sequence[Pool]) -> None:
+        """Each group's windows are (terms, slots) forms. It may have further terms in a pool."""
         self.size = size = forms.n_unknowns
         self.counts = np.array([len(group) for group in windows])
         self.width = max(group.shape[1] for group in windows)
         places = np.append(np.argsort(np.concatenate(forms.times), kind="stable").argsort(), size)
         owners, columns, weights = map(np.concatenate, zip(*forms.entries, strict=True))
-        table = scipy.sparse.csr_array(
-            (weights, (owners, places[columns])), (forms.n_forms, size + 1)
-        )
-        lengths = np.diff(table.indptr).astype(np.int64)
-        per_term = np.concatenate([lengths[group].sum(axis=1) for group in windows])
-        self.work = float(np.square(per_term).sum() / 2)
-        if self.work > MAX_WORK or per_term.sum() > MAX_CELLS // 4:
-            raise _too_large()
+        shape = forms.n_forms, size + 1
+        table = scipy.sparse.csr_array((weights, (owners, places[columns])), shape)
+        self._terms = [_terms(table, windows, np.repeat(np.arange(len(windows)), self.counts))]
+        self._pools = [_Pooled(pool) for pool in pools]
+        self.work = 0.0
+        for pool in pools:
+            self._terms.append(_terms(table, [pool.windows], np.arange(len(pool.windows))))
+            self.counts[pool.groups] += pool.present.sum(axis=0).astype(np.int64)
+            self.work += pool.present.size * pool.windows.shape[1] ** 2 / 20
 
-        used = np.concatenate([group.ravel() for group in windows])
-        slots = np.concatenate([np.tile(np.arange(g.shape[1]), len(g)) for g in windows])
-        picked = table[used]
-        terms = np.repeat(np.arange(len(per_term)), per_term)
-        order = np.argsort(terms * (size + 1) + picked.indices, kind="stable")
-        columns = picked.indices[order].astype(np.int64)
-        bounds = np.append(0, per_term.cumsum())
-        groups = np.repeat(np.arange(len(windows)), self.counts)
-        slots = np.repeat(slots, lengths[used])[order]
-        self._terms = bounds, groups, slots, columns, picked.data[order]
-
-        reach, inner = np.arange(size), columns < size
-        np.maximum.at(reach, columns[bounds[terms[inner]]], columns[inner])
+        reach = np.arange(size)
+        for bounds, _, _, columns, _ in self._terms:
+            lowest, inner = np.repeat(bounds[:-1], np.diff(bounds)), columns < size
+            np.maximum.at(reach, columns[lowest[inner]], columns[inner])
+            self.work += float(np.square(np.diff(bounds)).sum() / 2)
         heights = np.maximum.accumulate(reach) - np.arange(size) + 2
         self.work += float(np.square(heights).sum() / 4)
         if self.work > MAX_WORK or heights.sum() > MAX_CELLS:
@@ -96,12 +158,18 @@ class Field:
         2 pi; and each group's expected sum of w w'. With `rng`, that sum at one random draw.
         """
         envelope = np.zeros(self._starts[-1])
-        exchange(*self._terms, self._starts, envelope, precisions, False)
+        squares = [precisions, *(pool.precisions(precisions) for pool in self._pools)]
+        for terms, own in zip(self._terms, squares, strict=True):
+            exchange(*terms, self._starts, envelope, own, False)
         value = -(factorise(self._starts, envelope) + envelope[-1]) / 2
         if not np.isfinite(value):
             return None
         noise = np.zeros(self.size) if rng is None else rng.standard_normal(self.size)
         second_moments(self._starts, envelope, noise, rng is None)
-        halves = np.zeros_like(precisions)
-        exchange(*self._terms, self._starts, envelope, halves, True)
+        squares = [np.zeros(own.shape) for own in squares]
+        for terms, own in zip(self._terms, squares, strict=True):
+            exchange(*terms, self._starts, envelope, own, True)
+        halves = squares[0]
+        for pool, by_time in zip(self._pools, squares[1:], strict=True):
+            pool.add_halves(by_time, halves)
         return float(value), halves + halves.transpose(0, 2, 1)

@@ -13,13 +13,13 @@ from core.factors.density import (
     Point,
     Sums,
     companion,
+    lyapunov,
     point_at,
     polynomials,
     start_tensor,
 )
 from core.factors.layout import Parameters, flatten, unflatten
 from core.numerics.ascent import Slope, Summit
-from core.statespace.system import stationary_covariance
 
 # Of a series' variance, at least this is its own. At zero the precision would be infinite.
 FLOOR = 1e-6
@@ -37,6 +37,7 @@ class Search:
         self.counts = np.append(density.lengths, density.revision_counts)
         blocks = [np.full(shape, float(index)) for index, shape in enumerate(self.shapes)]
         self._blocks = flatten(tuple(blocks))
+        self._latest: tuple[bytes, Point | None] = b"", None
 
     def vector(self, parameters: Parameters) -> Floats:
         _, loadings, ar, variances, revisions, factor_ar = parameters
@@ -44,6 +45,11 @@ class Search:
         return flatten((loadings, ar, logs, factor_ar, np.eye(len(factor_ar))))
 
     def point(self, vector: Floats) -> Point | None:
+        if self._latest[0] != (key := vector.tobytes()):
+            self._latest = key, self._point(vector)
+        return self._latest[1]
+
+    def _point(self, vector: Floats) -> Point | None:
         loadings, ar, logs, factor_ar, shocks = unflatten(vector, self.shapes)
         n, variances = len(loadings), FLOOR + np.exp(logs)
         parameters = Parameters(np.zeros(n), loadings, ar, variances[:n], variances[n:], factor_ar)
@@ -72,10 +78,13 @@ class Search:
         squares = np.append((pulls * point.contrasts).sum(axis=1), sums.revisions / revisions)
         by_variance = (squares - self.counts) / 2 * (1 - FLOOR / np.append(own, revisions))
         gradient = flatten((pulls[:, 2:], by_ar, by_variance, *self._factor_score(point, sums)))
-        by_loadings, by_lags = np.linalg.inv(products[:, 2:, 2:]), errors[:, 0, 1:, 1:]
-        by_lags, by_past = np.linalg.inv(by_lags), np.linalg.inv(sums.factors[r:, r:])
+        inverses: list[Floats] = []
 
         def precondition(vector: Floats) -> Floats:
+            if not inverses:
+                blocks = products[:, 2:, 2:], errors[:, 0, 1:, 1:], sums.factors[r:, r:]
+                inverses.extend(map(np.linalg.inv, blocks))
+            by_loadings, by_lags, by_past = inverses
             loadings, ar, logs, factor_ar, shocks = unflatten(vector, self.shapes)
             moves = (
                 by_loadings @ loadings[..., None],
@@ -89,11 +98,11 @@ class Search:
         return Slope(value, gradient, precondition)
 
     def _factor_score(self, point: Point, sums: Sums) -> tuple[Floats, Floats]:
-        r, whiten, inverse = len(point.shocks), point.factor_filter, np.linalg.inv(point.shocks)
+        r, whiten, inverse = len(point.shocks), point.factor_filter, point.shock_precision
         transition = companion(point.parameters.factor_ar, len(point.start))
-        precision = np.linalg.inv(point.start)
+        precision = point.start_precision
         by_start = (precision @ sums.factor_start @ precision - precision) / 2
-        adjoint = stationary_covariance(transition.T, by_start)
+        adjoint = lyapunov(transition.T, by_start)
         pulls = inverse @ whiten @ sums.factors
         by_shocks = (pulls @ whiten.T @ inverse - self.density.factor_steps * inverse) / 2
         by_ar = pulls[:, r:] + 2 * adjoint[:r] @ transition @ point.start

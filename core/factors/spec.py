@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from core.limits import MAX_JOINT_SERIES
 from core.model.mixed import MixedSpec
-from core.schema import Integer, Name, Record
+from core.schema import Flag, Integer, Name, Record
 
 IndicatorKind = Literal["direct", "survey", "quarterly_growth", "quarterly_mean"]
 
@@ -41,3 +41,5 @@ class DynamicFactorSpec(MixedSpec):
     """By series name, for those that need it."""
     method: Literal["em_bfgs", "em", "bfgs"] = "em_bfgs"
     """EM as a start for a quasi-Newton search, or either alone."""
+    standard_errors: Flag = True
+    """They take longer than the fit. A model of over 150 parameters has none."""

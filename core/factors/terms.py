@@ -12,8 +12,8 @@ number. The groups of terms are, in order:
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from core.arrays import Floats, Ints
-from core.factors.field import CONSTANT, NOTHING, Field, Forms
+from core.arrays import Bools, Floats, Ints
+from core.factors.field import CONSTANT, NOTHING, Field, Forms, Pool
 from core.factors.layout import SURVEY_MONTHS, Layout
 
 # A quarter's first month is in no other quarter's figure, so the figure can stand in for it.
@@ -29,13 +29,22 @@ def build_field(layout: Layout, data: Floats, *, with_means: bool) -> Field:
     sums = np.full_like(factors, NOTHING)
     if "survey" in layout.kinds:
         sums[SURVEY_MONTHS - 1 :] = forms.add(sliding_window_view(unknowns, SURVEY_MONTHS, 0), _ONE)
-    one = forms.add(np.array([[CONSTANT]]), _ONE)[0] if with_means else NOTHING
+    one = forms.add(np.array([[CONSTANT]]), _ONE)[0]
 
     # A value is needed wherever it, or an earlier release of it, is known.
     needed = ~np.isnan(data)
     for early, later in reversed(layout.releases):
         needed[:, later] |= needed[:, early]
     readings = np.full(data.shape, NOTHING)
+    # A step of a monthly series is regular if it and its lags are known. Those go in the pools.
+    lagged = sliding_window_view(data[:, layout.figures], layout.lags + 1, 0)[..., ::-1]
+    kinds = np.array(layout.kinds)
+    regular = ~np.isnan(lagged).any(axis=2) & np.isin(kinds, ("direct", "survey"))
+    pools = [
+        _pool(np.flatnonzero(kinds == kind), drivers, one, lagged, regular, with_means)
+        for kind, drivers in (("direct", factors), ("survey", sums))
+        if kind in layout.kinds
+    ]
     windows = []
     for figure, column in enumerate(layout.figures):
         times, weights = np.flatnonzero(needed[:, column]), layout.weights(figure)
@@ -45,13 +54,31 @@ def build_field(layout: Layout, data: Floats, *, with_means: bool) -> Field:
         else:
             values, readings[times, column] = _quarterly(forms, data[:, column], times, weights)
         drivers = sums if layout.kinds[figure] == "survey" else factors
-        slots = np.column_stack([values, np.full(len(span), one), drivers[span]])
-        windows += _autoregression(slots, layout.lags)
+        slots = np.column_stack([values, np.full(len(span), one if with_means else NOTHING), drivers[span]])
+        steps, start = _autoregression(slots, layout.lags)
+        windows += [steps[~regular[span[layout.lags :] - layout.lags, figure]], start]
     for early, later in layout.releases:
         times = np.flatnonzero(needed[:, early])
         readings[times, early] = _known_or_not(forms, data[times, early], times)
         windows.append(readings[times][:, [early, later]])
-    return Field(forms, windows + _autoregression(factors, layout.factor_lags))
+    return Field(forms, windows + _autoregression(factors, layout.factor_lags), pools)
+
+
+def _pool(
+    figures: Ints, drivers: Ints, one: int, lagged: Floats, regular: Bools, with_means: bool
+) -> Pool:
+    times, _, depth = lagged.shape
+    slots = np.arange(depth * (drivers.shape[1] + 2)).reshape(depth, -1)
+    values = lagged[:, figures]
+    constants = np.concatenate([values, np.full(values.shape, float(with_means))], axis=2)
+    return Pool(
+        2 * figures,
+        slots[:, 2:].ravel(),
+        slots[:, :2].T.ravel(),
+        np.column_stack([_autoregression(drivers, depth - 1)[0], np.full(times, one)]),
+        regular[:, figures].astype(float),
+        np.where(regular[:, figures, None], constants, 0),
+    )
 
 
 def _autoregression(slots: Ints, lags: int) -> list[Ints]:
