@@ -58,6 +58,10 @@ class Layout:
         return np.ones(SURVEY_MONTHS) if self.kinds[figure] == "survey" else self.weights(figure)
 
     @lazy
+    def totals(self) -> Floats:
+        return np.array([self.weights(figure).sum() for figure in range(len(self.figures))])
+
+    @lazy
     def reach(self) -> int:
         """How many steps of the factors one observation can depend on."""
         return max(len(self.factor_weights(figure)) for figure in range(len(self.figures)))

@@ -31,10 +31,9 @@ class Units:
     def restored(self, parameters: Parameters) -> Parameters:
         """A mean is then that of the figure itself, and not of the monthly series behind it."""
         layout, scales = self.layout, self.scales
-        totals = [layout.weights(figure).sum() for figure in range(len(scales))]
         early = scales[[layout.figure_of[column] for column, _ in layout.releases]]
         return parameters._replace(
-            means=self.centres + scales * totals * parameters.means,
+            means=self.centres + scales * layout.totals * parameters.means,
             loadings=parameters.loadings * scales[:, None],
             variances=parameters.variances * scales**2,
             revision_variances=parameters.revision_variances * early**2,

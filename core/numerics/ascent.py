@@ -12,7 +12,8 @@ import numpy as np
 
 from core.arrays import Floats
 
-MEMORY = 40
+MEMORY = 20
+FLAT = 1e-4
 
 
 class Slope(NamedTuple):
@@ -44,7 +45,7 @@ def ascend(objective: Objective, point: Floats, tolerance: float, most: int) -> 
         promise = float(direction @ here.gradient)
         if promise < tolerance and values[-1] - values[-6:][0] < tolerance:
             return Summit(point, here.value, True, iteration)
-        length = min(1.0, 2 / np.abs(direction).max())
+        length = min(1.0, np.abs(point).max(initial=2) / np.abs(direction).max())
         for _ in range(20):
             there = objective(point + length * direction)
             if there is not None and there.value > here.value + 1e-4 * length * promise:
@@ -93,7 +94,8 @@ def covariance_at(
         columns.append((report(point + step * axis) - reported) / step)
     values, vectors = np.linalg.eigh(np.add(rows, np.transpose(rows)) / 2)
     kept = np.argsort(np.abs(values))[redundant:]
-    if values[kept].min() <= 0:
+    # A flat direction shows as rounding of either sign, and gives huge errors to what it moves.
+    if values[kept].min() < -FLAT * np.median(values[kept]) or not values[kept].all():
         return None
-    root = np.transpose(columns) @ vectors[:, kept] / np.sqrt(values[kept])
+    root = np.transpose(columns) @ vectors[:, kept] / np.sqrt(np.abs(values[kept]))
     return np.asarray(root @ root.T)

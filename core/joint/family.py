@@ -1,0 +1,78 @@
+"""A structural model of several series with known parameters, applied to a panel."""
+
+import numpy as np
+
+from core.errors import InputError
+from core.joint.estimation import fit_joint
+from core.joint.layout import JointLayout, coefficient_name
+from core.joint.spec import JointSpec
+from core.model.estimate import Estimate
+from core.model.family import Family, Part, Regressors, View
+from core.model.state_space import StateForm, StateSpaceModel
+from core.numerics.coordinates import Between
+from core.series.series import Series
+from core.statespace.system import square_root
+
+
+class ConditionedJoint(StateSpaceModel):
+    def __init__(self, estimate: Estimate, series: Series, offset: int) -> None:
+        super().__init__(estimate, series, offset)
+        assert isinstance(estimate.spec, JointSpec)
+        self.layout, self.values = JointLayout(estimate.spec, series.names), estimate.values()
+
+    def plain_form(self, horizon: int, future: Regressors) -> StateForm:
+        covariances = self.layout.covariances(list(self.values.values()))
+        for matrix in covariances:
+            # Parameters drawn around an estimate of reduced rank need not make a covariance.
+            sizes = np.sqrt(np.maximum(np.diagonal(matrix), 1e-300))
+            if np.linalg.eigvalsh(matrix / sizes / sizes[:, None])[0] < -1e-9:
+                root = square_root(matrix)
+                matrix[:] = root @ root.T
+        effects = np.zeros((len(self.series) + horizon, len(self.series.names)))
+        for regressor, column in self.regressors_over(horizon, future).items():
+            names = (coefficient_name(regressor, name) for name in self.series.names)
+            effects += np.outer(column, [self.values.get(name, 0.0) for name in names])
+        return StateForm(self.layout.system(covariances, self.values), effects, {}, {})
+
+    def form(self, horizon: int, future: Regressors) -> StateForm:
+        readouts = {
+            coefficient_name(component, name): row[None]
+            for component, rows in self.layout.readouts(self.values).items()
+            for name, row in zip(self.series.names, rows, strict=True)
+        }
+        return self.plain_form(horizon, future)._replace(readouts=readouts)
+
+    def components(self, view: View) -> dict[str, Part]:
+        return self._by_series(super().components(view), 0, {})
+
+    def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
+        return self._by_series(super().forecast_components(horizon, future), horizon, future)
+
+    def _by_series(self, parts: dict[str, Part], horizon: int, future: Regressors) -> dict[str, Part]:
+        """With a column for each series in each part."""
+        joined = {"expected": parts["expected"]}
+        for component in self.layout.readouts(self.values):
+            own = [parts[coefficient_name(component, name)] for name in self.series.names]
+            joined[component] = Part(*np.transpose(np.array(own), (1, 2, 0)))
+        if self.series.regressors:
+            joined["regression"] = Part(self.plain_form(horizon, future).intercepts[-horizon:])
+        return joined
+
+    def undetermined(self, states: list[int]) -> InputError:
+        p = len(self.series.names)
+        error = self.layout.single.unidentified([state // p for state in states])
+        return InputError(error.code, f"For '{self.series.names[states[0] % p]}': {error.detail}")
+
+    def variance_names(self) -> set[str]:
+        pairs = zip(self.layout.parameter_names, self.layout.entries, strict=False)
+        return {name for name, (_, row, column) in pairs if row == column}
+
+    def within_bounds(self) -> bool:
+        shapes = (shape for block in self.layout.single.blocks for shape in block.shapes)
+        return all(s.low <= self.values[s.name] <= s.high for s in shapes if isinstance(s, Between))
+
+    def correlation_parameters(self) -> int:
+        return len(self.layout.single.parameter_names) - 1
+
+
+MULTIVARIATE_STRUCTURAL = Family(JointSpec, fit_joint, ConditionedJoint, (), multivariate=True)
