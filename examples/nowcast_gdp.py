@@ -79,7 +79,9 @@ def panel(*columns: pd.Series) -> Series:
     def member(column: pd.Series) -> tuple[str, Series]:
         values = [None if np.isnan(value) else value for value in column.tolist()]
         start, frequency = str(column.index[0].start_time.date()), column.index.freqstr[0] + "S"
-        return str(column.name), read_series(SeriesData(values=values, start=start, freq=frequency))[0]
+        return str(column.name), read_series(
+            SeriesData(values=values, start=start, freq=frequency)
+        )[0]
 
     return join_mixed([member(column) for column in columns])
 
@@ -94,7 +96,9 @@ def position(quarter: pd.Period) -> int:
 
 def factor_model(data: Data) -> Callable[[Data, pd.Period], float]:
     model = fit(SPEC, panel_of(data))
-    return lambda later, quarter: estimate_at(model.advance(panel_of(later)), GDP, [position(quarter)], ())[0, 0]
+    return lambda later, quarter: estimate_at(
+        model.advance(panel_of(later)), GDP, [position(quarter)], ()
+    )[0, 0]
 
 
 def autoregression(data: Data) -> Callable[[Data, pd.Period], float]:

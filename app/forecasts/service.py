@@ -24,6 +24,6 @@ def forecast_answer(
 
 
 def forecast_one(database: Database, request: ForecastRequest, form: FormatName) -> Rendered:
-    series, notices = resolve(database, request.series)
+    series, notices = resolve(database, request.series, [request.model])
     model = fit(request.model, series)
     return render(forecast_answer(model, request.forecast(model), notices), "forecast", form)

@@ -18,8 +18,8 @@ from core import families
 from core.errors import InputError
 from core.model.document import to_document
 from core.model.fitted import FittedModel
+from core.model.mixed import join_for
 from core.model.spec import Spec
-from core.series.panel import join
 
 
 def identity(link: Link, version: Version) -> dict[str, Any]:
@@ -56,7 +56,7 @@ def fit_and_store(
         for name in ([names] if isinstance(names, str) else names)
     ]
     heads = [head for head, _ in loaded]
-    model = families.fit(spec, join([(head.name, series) for head, series in loaded]))
+    model = families.fit(spec, join_for([spec], [(head.name, series) for head, series in loaded]))
     answer = {"model": model.summary(), "warnings": model.notices}
     try:
         with database.write() as connection:
@@ -100,7 +100,8 @@ def _load(database: Database, link: Link, number: int | None, revisions: list[in
         pairs = zip(link.series, revisions, strict=True)
         members = [(head.name, series_store.read(connection, head.id, at)) for head, at in pairs]
     try:
-        return families.load(document, join(members))
+        specs = [families.parse_spec(document["requested"])] if len(members) > 1 else []
+        return families.load(document, join_for(specs, members))
     except InputError as error:
         detail = f"Model {link.id} cannot be applied to its series as it stands. {error.detail}"
         raise Refusal(409, error.code, detail) from None

@@ -1,6 +1,6 @@
 """Storing, appending to, reading and deleting series."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from app.series.encoding import encode_whole, summarise
 from app.series.schemas import NamedSeries
 from app.series.store import Head
 from core.errors import InputError, Notice, listing, quoted
+from core.model.mixed import join_for
+from core.model.spec import Spec
 from core.series.data import Rows, SeriesData, read_series
-from core.series.panel import join
 from core.series.revision import apply_patches, read_patch
 from core.series.series import Series
 
@@ -38,16 +39,22 @@ def load(database: Database, name: str, as_of: int | None = None) -> tuple[Head,
 
 
 def resolve(
-    database: Database, source: SeriesData | str | Sequence[NamedSeries | str]
+    database: Database,
+    source: SeriesData | str | Sequence[NamedSeries | str],
+    specs: Iterable[Spec] = (),
 ) -> tuple[Series, list[Notice]]:
-    """An inline series, the newest vintage of a stored one, or several of those side by side."""
+    """An inline series, the newest vintage of a stored one, or several of those side by side.
+
+    Monthly and quarterly ones are joined only for `specs` that all take such a mix.
+    """
     if isinstance(source, str):
         return load(database, source)[1], []
     if isinstance(source, SeriesData):
         return read_series(source)
     names = [member if isinstance(member, str) else member.name for member in source]
     members, notices = zip(*(resolve(database, member) for member in source), strict=True)
-    return join(list(zip(names, members, strict=True))), [n for own in notices for n in own]
+    panel = join_for(specs, list(zip(names, members, strict=True)))
+    return panel, [n for own in notices for n in own]
 
 
 def put(

@@ -22,6 +22,9 @@ class Sums(NamedTuple):
     revisions: Floats  # (early releases,): of squares
     factors: Floats
     factor_start: Floats
+    # Of the last two windows themselves. Zero unless the density is `with_means`.
+    factor_totals: Floats
+    start_totals: Floats
 
 
 @functools.cache
@@ -40,7 +43,9 @@ def polynomials(ar: Floats) -> Floats:
 
 def start_precisions(ar: Floats) -> Floats:
     polynomial = polynomials(ar)
-    return np.asarray(np.einsum("ni,nj,ijab->nab", polynomial, polynomial, start_tensor(ar.shape[1])))
+    return np.asarray(
+        np.einsum("ni,nj,ijab->nab", polynomial, polynomial, start_tensor(ar.shape[1]))
+    )
 
 
 def companion(factor_ar: Floats, size: int) -> Floats:
@@ -122,7 +127,18 @@ def point_at(parameters: Parameters, shocks: Floats) -> Point | None:
     contrasts = np.ones((n, len(shocks) + 2))
     contrasts[:, 1], contrasts[:, 2:] = -parameters.means, -parameters.loadings
     whiten = np.concatenate([np.eye(len(shocks)), -parameters.factor_ar], axis=1)
-    return Point(parameters, shocks, contrasts, filters, start, by_start[0], by_step[0], whiten, own_size + by_start[1], by_step[1])
+    return Point(
+        parameters,
+        shocks,
+        contrasts,
+        filters,
+        start,
+        by_start[0],
+        by_step[0],
+        whiten,
+        own_size + by_start[1],
+        by_step[1],
+    )
 
 
 class Density:
@@ -172,4 +188,6 @@ class Density:
             (squares[2 * n : -2, :2, :2] * contrast).sum(axis=(1, 2)),
             squares[-2, : state + r, : state + r],
             squares[-1, :state, :state],
+            squares[-2, : state + r, state + r],
+            squares[-1, :state, state],
         )

@@ -38,7 +38,9 @@ def fit_factors(spec: DynamicFactorSpec, series: Series) -> Estimate:
         )
     spec = resolve(spec, series).model_copy(update={"regressors": ()})
     layout, values = layout_of(spec, series), series.values
-    name = f"Dynamic factor({spec.factors} of {len(layout.figures)} series, VAR({spec.factor_lags}))"
+    name = (
+        f"Dynamic factor({spec.factors} of {len(layout.figures)} series, VAR({spec.factor_lags}))"
+    )
     _check(layout, values, name)
     units = Units.of(layout, values)
     data = units.standardised(values)
@@ -109,10 +111,14 @@ def _maximise(search: Search, vector: Floats, method: str) -> Summit:
     if method == "em":
         summit = search.em(vector, tolerance, most)
     else:
-        vector = search.em(vector, 1e3 * tolerance, EM_STEPS).point if method == "em_bfgs" else vector
+        vector = (
+            search.em(vector, 1e3 * tolerance, EM_STEPS).point if method == "em_bfgs" else vector
+        )
         summit = ascend(search.objective, vector, tolerance, most)
     if not np.isfinite(summit.value):
-        raise InputError("unidentified_model", "The series do not move in so many ways. Use fewer `factors`.")
+        raise InputError(
+            "unidentified_model", "The series do not move in so many ways. Use fewer `factors`."
+        )
     return summit
 
 

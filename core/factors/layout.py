@@ -13,7 +13,7 @@ from core.series.series import Series
 
 SURVEY_MONTHS = 12
 # On this month and the ones before it (Mariano and Murasawa, for growth).
-QUARTER_WEIGHTS = {
+QUARTER_WEIGHTS: dict[str, Floats] = {
     "quarterly_growth": np.array([1, 2, 3, 2, 1]) / 3,
     "quarterly_mean": np.ones(3) / 3,
 }
@@ -69,7 +69,14 @@ class Layout:
     @lazy
     def shapes(self) -> list[tuple[int, ...]]:
         n, r = len(self.figures), self.factors
-        return [(n,), (n, r), (n, self.lags), (n,), (len(self.releases),), (r, r * self.factor_lags)]
+        return [
+            (n,),
+            (n, r),
+            (n, self.lags),
+            (n,),
+            (len(self.releases),),
+            (r, r * self.factor_lags),
+        ]
 
     @lazy
     def parameter_names(self) -> list[str]:

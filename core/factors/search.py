@@ -83,7 +83,7 @@ class Search:
         def precondition(vector: Floats) -> Floats:
             if not inverses:
                 blocks = products[:, 2:, 2:], errors[:, 0, 1:, 1:], sums.factors[r:, r:]
-                inverses.extend(map(np.linalg.inv, blocks))
+                inverses.extend(np.asarray(np.linalg.inv(block), float) for block in blocks)
             by_loadings, by_lags, by_past = inverses
             loadings, ar, logs, factor_ar, shocks = unflatten(vector, self.shapes)
             moves = (
@@ -145,12 +145,14 @@ def rotated(parameters: Parameters, basis: Floats) -> Parameters:
     r = len(basis)
     lagged = (parameters.factor_ar.reshape(r, -1, r) @ basis).reshape(r, -1)
     return parameters._replace(
-        loadings=parameters.loadings @ basis, factor_ar=np.linalg.solve(basis, lagged)
+        loadings=parameters.loadings @ basis, factor_ar=np.linalg.solve(basis, lagged).astype(float)
     )
 
 
 def canonical(point: Point) -> Parameters:
     """Shocks of unit variance; loadings orthogonal, largest first, and positive on the whole."""
-    parameters = rotated(point.parameters, np.linalg.cholesky(point.shocks))
+    parameters = rotated(point.parameters, np.linalg.cholesky(point.shocks).astype(float))
     axes = np.linalg.svd(parameters.loadings, full_matrices=False)[2].T
-    return rotated(parameters, axes * np.where(((parameters.loadings @ axes) ** 3).sum(0) < 0, -1, 1))
+    return rotated(
+        parameters, axes * np.where(((parameters.loadings @ axes) ** 3).sum(0) < 0, -1, 1)
+    )

@@ -6,7 +6,7 @@ number. The groups of terms are, in order:
 
     each figure's steps, and then its stationary start: for each lag, (value, 1, factors)
     each early release: (early, later)
-    the factors' steps, and then their stationary start: for each lag, (factors)
+    the factors' steps, and then their stationary start: for each lag, (factors); then 1
 """
 
 import numpy as np
@@ -30,6 +30,7 @@ def build_field(layout: Layout, data: Floats, *, with_means: bool) -> Field:
     if "survey" in layout.kinds:
         sums[SURVEY_MONTHS - 1 :] = forms.add(sliding_window_view(unknowns, SURVEY_MONTHS, 0), _ONE)
     one = forms.add(np.array([[CONSTANT]]), _ONE)[0]
+    mean = one if with_means else NOTHING
 
     # A value is needed wherever it, or an earlier release of it, is known.
     needed = ~np.isnan(data)
@@ -54,14 +55,16 @@ def build_field(layout: Layout, data: Floats, *, with_means: bool) -> Field:
         else:
             values, readings[times, column] = _quarterly(forms, data[:, column], times, weights)
         drivers = sums if layout.kinds[figure] == "survey" else factors
-        slots = np.column_stack([values, np.full(len(span), one if with_means else NOTHING), drivers[span]])
+        slots = np.column_stack([values, np.full(len(span), mean), drivers[span]])
         steps, start = _autoregression(slots, layout.lags)
         windows += [steps[~regular[span[layout.lags :] - layout.lags, figure]], start]
     for early, later in layout.releases:
         times = np.flatnonzero(needed[:, early])
         readings[times, early] = _known_or_not(forms, data[times, early], times)
         windows.append(readings[times][:, [early, later]])
-    return Field(forms, windows + _autoregression(factors, layout.factor_lags), pools)
+    for group in _autoregression(factors, layout.factor_lags):
+        windows.append(np.column_stack([group, np.full(len(group), mean)]))
+    return Field(forms, windows, pools)
 
 
 def _pool(

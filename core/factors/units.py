@@ -38,3 +38,14 @@ class Units:
             variances=parameters.variances * scales**2,
             revision_variances=parameters.revision_variances * early**2,
         )
+
+    def removed(self, parameters: Parameters) -> Parameters:
+        """The reverse of `restored`."""
+        scales = self.scales
+        early = scales[[self.layout.figure_of[column] for column, _ in self.layout.releases]]
+        return parameters._replace(
+            means=(parameters.means - self.centres) / (scales * self.layout.totals),
+            loadings=parameters.loadings / scales[:, None],
+            variances=parameters.variances / scales**2,
+            revision_variances=parameters.revision_variances / early**2,
+        )

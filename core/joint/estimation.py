@@ -43,7 +43,10 @@ def fit_joint(spec: JointSpec, series: Series) -> Estimate:
     ]
     names = layout.parameter_names + [coefficient_name(r, series.names[c]) for r, c in effects]
     if clashes := sorted({name for name in names if names.count(name) > 1}):
-        raise InputError("reserved_name", f"Two parameters would be named {listing(clashes)}. Rename a series or a regressor.")
+        raise InputError(
+            "reserved_name",
+            f"Two parameters would be named {listing(clashes)}. Rename a series or a regressor.",
+        )
     regressors = np.zeros((*series.values.shape, len(effects)))
     for index, (regressor, column) in enumerate(effects):
         regressors[:, column, index] = np.nan_to_num(series.regressors[regressor])
@@ -152,7 +155,9 @@ def _standardised(
     found = [[model.values[v.name] for model in alone] for v in layout.single.variances]
     least = [[0.5 * min(10 / len(series), 1) ** v.memory] for v in layout.single.variances]
     sizes = np.maximum(np.sqrt(found) / scales, least)
-    data = (series.values - (np.nanmean(series.values, axis=0) if layout.spec.trend else 0)) / scales
+    data = (
+        series.values - (np.nanmean(series.values, axis=0) if layout.spec.trend else 0)
+    ) / scales
     return Problem(layout, data, regressors, sizes), scales, scores.T @ scores
 
 
@@ -160,7 +165,8 @@ def _check_maximum(search: Search, point: Floats, value: float) -> None:
     strengths, mixes = np.linalg.eigh(search.covariances(point).sum(axis=0))
     if not np.isfinite(value):
         raise InputError(
-            "unidentified_model", "So few shocks cannot produce these series. Raise a rank in `common`."
+            "unidentified_model",
+            "So few shocks cannot produce these series. Raise a rank in `common`.",
         )
     if strengths[0] < SINGULAR * strengths[-1]:
         names = search.problem.layout.names

@@ -19,20 +19,21 @@ class ConditionedJoint(StateSpaceModel):
         super().__init__(estimate, series, offset)
         assert isinstance(estimate.spec, JointSpec)
         self.layout, self.values = JointLayout(estimate.spec, series.names), estimate.values()
+        self.covariances = self.layout.covariances(list(self.values.values()))
+        sizes = np.sqrt(self.covariances.diagonal(0, 1, 2).clip(1e-300))
+        least = np.linalg.eigvalsh(self.covariances / sizes[:, None] / sizes[:, :, None])[:, 0]
+        self.improper = np.flatnonzero(least < -1e-9)
+        # Normal draws around an estimate of low rank are no covariances. The nearest stands in.
+        for index in self.improper:
+            root = square_root(self.covariances[index])
+            self.covariances[index] = root @ root.T
 
     def plain_form(self, horizon: int, future: Regressors) -> StateForm:
-        covariances = self.layout.covariances(list(self.values.values()))
-        for matrix in covariances:
-            # Parameters drawn around an estimate of reduced rank need not make a covariance.
-            sizes = np.sqrt(np.maximum(np.diagonal(matrix), 1e-300))
-            if np.linalg.eigvalsh(matrix / sizes / sizes[:, None])[0] < -1e-9:
-                root = square_root(matrix)
-                matrix[:] = root @ root.T
         effects = np.zeros((len(self.series) + horizon, len(self.series.names)))
         for regressor, column in self.regressors_over(horizon, future).items():
             names = (coefficient_name(regressor, name) for name in self.series.names)
             effects += np.outer(column, [self.values.get(name, 0.0) for name in names])
-        return StateForm(self.layout.system(covariances, self.values), effects, {}, {})
+        return StateForm(self.layout.system(self.covariances, self.values), effects, {}, {})
 
     def form(self, horizon: int, future: Regressors) -> StateForm:
         readouts = {
@@ -48,7 +49,9 @@ class ConditionedJoint(StateSpaceModel):
     def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
         return self._by_series(super().forecast_components(horizon, future), horizon, future)
 
-    def _by_series(self, parts: dict[str, Part], horizon: int, future: Regressors) -> dict[str, Part]:
+    def _by_series(
+        self, parts: dict[str, Part], horizon: int, future: Regressors
+    ) -> dict[str, Part]:
         """With a column for each series in each part."""
         joined = {"expected": parts["expected"]}
         for component in self.layout.readouts(self.values):
@@ -70,6 +73,12 @@ class ConditionedJoint(StateSpaceModel):
     def within_bounds(self) -> bool:
         shapes = (shape for block in self.layout.single.blocks for shape in block.shapes)
         return all(s.low <= self.values[s.name] <= s.high for s in shapes if isinstance(s, Between))
+
+    def admissible(self) -> bool:
+        return super().admissible_form() is not None
+
+    def admissible_form(self) -> StateForm | None:
+        return None if len(self.improper) else super().admissible_form()
 
     def correlation_parameters(self) -> int:
         return len(self.layout.single.parameter_names) - 1

@@ -102,7 +102,7 @@ class JointLayout:
         (single, disturbances, starts), each = self.patterns(shapes), np.eye(len(self.names))[None]
         size = single.n_states * len(self.names)
         return System(
-            np.kron(single.design, each),
+            np.kron(single.design, each).astype(float),
             np.zeros((1, len(self.names))),
             _across(single.transition, each)[None],
             _across(disturbances, covariances)[None],
@@ -115,7 +115,7 @@ class JointLayout:
     def readouts(self, shapes: Mapping[str, float]) -> dict[str, Floats]:
         """Each component as (p, m) rows, one for each series."""
         own = self.single.readouts(self.patterns(shapes).system)
-        return {name: np.kron(row, np.eye(len(self.names))) for name, row in own.items()}
+        return {name: np.kron(row, np.eye(len(self.names))).astype(float) for name, row in own.items()}
 
 
 def coefficient_name(regressor: str, series: str) -> str:

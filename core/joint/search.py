@@ -83,10 +83,15 @@ class Search:
     def objective(self, vector: Floats) -> Slope | None:
         try:
             filtered = self.filtered(vector)
-            if not math.isfinite(value := filtered.log_likelihood) or (filtered.variances == 0).any():
+            if (
+                not math.isfinite(value := filtered.log_likelihood)
+                or (filtered.variances == 0).any()
+            ):
                 return None
             steps = 1e-4 * np.eye(len(vector))[self.split :]
-            ends = [[self.filtered(vector + s * step).log_likelihood for s in (1, -1)] for step in steps]
+            ends = [
+                [self.filtered(vector + s * step).log_likelihood for s in (1, -1)] for step in steps
+            ]
             slopes = self._by_covariance(vector, filtered)
         except np.linalg.LinAlgError:
             return None
@@ -110,7 +115,9 @@ class Search:
         whole, free = root_information(*spectra, self.roots(vector), slopes), self.free.ravel()
         units = np.repeat(sizes, sizes.shape[1])[free]
         own = whole[np.ix_(free, free)] * np.outer(units, units)
-        return scipy.linalg.lu_factor(own + np.diag(RIDGE * own.diagonal() + 1e-12), check_finite=False)
+        return scipy.linalg.lu_factor(
+            own + np.diag(RIDGE * own.diagonal() + 1e-12), check_finite=False
+        )
 
     def _by_covariance(self, vector: Floats, filtered: Filtered) -> Floats:
         """The slope in a covariance is (r r' - N) / 2: see `core.statespace.score`."""

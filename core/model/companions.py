@@ -38,7 +38,7 @@ def check_companions(values: Floats, names: Sequence[str], least: int) -> None:
     if (flat := spreads <= 1e-12 * np.nanmax(np.abs(values), axis=0)).any():
         raise InputError(
             "constant_series",
-            f"{named([names[i] for i in np.flatnonzero(flat)])} never changes, so it says nothing "
+            f"{named([names[i] for i in np.where(flat)[0].tolist()])} never changes, so it says nothing "
             "of the others. Leave it out.",
         )
     firsts, lasts = known.argmax(axis=0), len(known) - 1 - known[::-1].argmax(axis=0)

@@ -12,6 +12,7 @@ from core.errors import InputError
 from core.lazy import lazy
 from core.model.family import Conditioned, Part, Regressors, View
 from core.model.state_space import StateSpaceModel
+from core.statespace.filter import Moments
 
 # Forecasts of each member: steps times series.
 MAX_MIXED = 2_000
@@ -64,6 +65,15 @@ class Averaged(Conditioned):
         future = self._ahead(horizon, future)
         each = [member.forecast(horizon, future) for member in self.members]
         return Mixture(np.array([f.means for f in each]), np.array([f.variances for f in each]))
+
+    def one_step_errors(self) -> Moments:
+        """Over a few of the members, since every read of a stored model needs them."""
+        few = self.members[:: max(len(self.members) // 16, 1)]
+        errors, variances = np.array([member.one_step_errors() for member in few]).swapaxes(0, 1)
+        return Moments(errors.mean(axis=0), variances.mean(axis=0) + errors.var(axis=0))
+
+    def correlation_parameters(self) -> int:
+        return self.members[0].correlation_parameters()
 
     def components(self, view: View) -> dict[str, Part]:
         return self._pooled(lambda member: member.components(view))

@@ -93,7 +93,9 @@ def _weights(model: FittedModel, name: str, position: int) -> Floats:
     return weights
 
 
-def _exchange_rate(old: FittedModel, new: FittedModel, name: str, position: int, change: float) -> float:
+def _exchange_rate(
+    old: FittedModel, new: FittedModel, name: str, position: int, change: float
+) -> float:
     """The nowcast's change in the series' units, for each unit on the model's scale."""
     if not new.spec.transform and limits_of(new.spec, new.series) == (-np.inf, np.inf):
         return 1.0

@@ -77,7 +77,7 @@ def choose_series(model: FittedModel, name: str | None) -> str:
 
 
 def unpublished(panel: Series, name: str, horizon: int = 0) -> list[int]:
-    """Its periods after its last value, through the one that the panel ends in, and `horizon` more."""
+    """Its periods after its last value, up to the panel's newest, and `horizon` more."""
     calendar, known = calendar_of(panel, name), ~np.isnan(panel.values)
     end = int(np.flatnonzero(known.any(axis=1))[-1])
     own = np.flatnonzero(known[:, panel.names.index(name)])
@@ -147,3 +147,12 @@ def nowcast_rows(
         | {"published": known}
         for position, numbers, known in zip(positions, table, published, strict=True)
     ]
+
+
+def work_of(model: FittedModel, position: int) -> float:
+    """About the multiply-adds in one nowcast, with each member's fixed costs."""
+    members = members_of(model)
+    system = members[0].plain_form(0, {}).system
+    width = system.n_states + 8 + int(system.diffuse.sum())
+    per_step = 2 * (system.n_series + 4) * (system.n_states + 8) * width
+    return len(members) * (max(position, len(model.series)) * per_step + 2e6)

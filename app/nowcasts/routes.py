@@ -1,0 +1,89 @@
+"""/v1/models/{id}/nowcast"""
+
+from typing import Annotated
+
+from fastapi import Depends, Query, Request, Response
+
+from app.http.responses import TABLE, Format, render
+from app.http.routing import resource_router
+from app.models.reading import LevelList, ModelId, VersionNumber, parse_levels
+from app.moments import parse_moment
+from app.nowcasts import schemas, service
+from app.runtime import CurrentRuntime
+from app.series.routes import AsOf
+
+router = resource_router("/models/{id}/nowcast", "Nowcasts")
+
+MAX_HISTORY = 500
+MAX_PERIODS_AHEAD = 100
+
+Moment = Annotated[str | None, Query(max_length=64, examples=["2024-01-31T09:00:00Z"])]
+
+
+async def _question(
+    id: ModelId,
+    runtime: CurrentRuntime,
+    series: Annotated[
+        str | None, Query(max_length=200, description="By default, the one quarterly series.")
+    ] = None,
+    time: Annotated[
+        str | None,
+        Query(
+            min_length=1,
+            max_length=64,
+            description="A period, such as 2024Q1. By default, the first unpublished.",
+        ),
+    ] = None,
+    as_of: AsOf = None,
+    version: VersionNumber = None,
+) -> service.Question:
+    moment = parse_moment(as_of, "as_of")
+    return service.Question(runtime.database, id, version, moment, series, time)
+
+
+Question = Annotated[service.Question, Depends(_question)]
+
+
+@router.get("", response_model=schemas.NowcastAnswer | list[schemas.NowcastRow], responses=TABLE)
+async def get_nowcast(
+    question: Question,
+    request: Request,
+    runtime: CurrentRuntime,
+    horizon: Annotated[int, Query(ge=0, le=MAX_PERIODS_AHEAD, description="Further periods.")] = 0,
+    levels: LevelList = ["80,95"],  # noqa: B006
+    format: Format = "json",
+) -> Response:
+    """A series' unpublished periods up to the present one, from all that the others have shown."""
+    answer = await runtime.compute(service.nowcast, question, horizon, parse_levels(levels))
+    return render(answer, "nowcast", format).conditional(request)
+
+
+@router.get(
+    "/history", response_model=schemas.HistoryAnswer | list[schemas.HistoryRow], responses=TABLE
+)
+async def get_nowcast_history(
+    question: Question,
+    request: Request,
+    runtime: CurrentRuntime,
+    since: Moment = None,
+    limit: Annotated[int, Query(ge=1, le=MAX_HISTORY)] = 100,
+    levels: LevelList = ["80,95"],  # noqa: B006
+    format: Format = "json",
+) -> Response:
+    """One period's nowcast after each vintage of any of the series, oldest first."""
+    start = parse_moment(since, "since")
+    answer = await runtime.compute(service.history, question, start, limit, parse_levels(levels))
+    return render(answer, "history", format).conditional(request)
+
+
+@router.get("/news", response_model=schemas.NewsAnswer | list[schemas.NewsRow], responses=TABLE)
+async def get_nowcast_news(
+    question: Question,
+    request: Request,
+    runtime: CurrentRuntime,
+    since: Moment = None,
+    format: Format = "json",
+) -> Response:
+    """What each release has done to a nowcast `since` a moment; by default, the last release."""
+    answer = await runtime.compute(service.news, question, parse_moment(since, "since"))
+    return render(answer, "news", format, schemas.NewsRow.model_fields).conditional(request)
