@@ -15,6 +15,7 @@ import pandas as pd
 
 from core.families import fit, parse_spec
 from core.model.fitted import FittedModel
+from core.model.spec import Spec
 from core.nowcast.news import explain
 from core.nowcast.target import estimate_at
 from core.series.data import SeriesData, read_series
@@ -37,7 +38,7 @@ DELAYS = {
 GDP, GDP_DELAY = "GDPC1", 1
 START = "1985-01"
 QUARTERS = pd.period_range("2005Q1", "2019Q4", freq="Q")
-SPEC = parse_spec({"type": "dynamic_factor", "factors": 1, "factor_lags": 2})
+SPEC = parse_spec({"type": "dynamic_factor", "factors": 2, "factor_lags": 2})
 
 Data = tuple[pd.DataFrame, pd.Series]
 # Fits to what is known, and returns what nowcasts a quarter from what is known later.
@@ -94,8 +95,8 @@ def position(quarter: pd.Period) -> int:
     return (quarter.asfreq("M") - pd.Period(START)).n
 
 
-def factor_model(data: Data) -> Callable[[Data, pd.Period], float]:
-    model = fit(SPEC, panel_of(data))
+def factor_model(data: Data, spec: Spec = SPEC) -> Callable[[Data, pd.Period], float]:
+    model = fit(spec, panel_of(data))
     return lambda later, quarter: estimate_at(
         model.advance(panel_of(later)), GDP, [position(quarter)], ()
     )[0, 0]

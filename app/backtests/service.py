@@ -19,10 +19,10 @@ def run(database: Database, request: BacktestRequest) -> dict[str, Any]:
             load_hierarchy(database, request.aggregate or ""), models, request
         )
     if request.vintages:
-        vintages = Vintages(database, request.stored_names())
+        vintages = Vintages(database, request.stored_names(), models.values())
         result = backtest(vintages.series, models, request, vintages.known_at)
         notices = vintages.notices()
     else:
-        series, notices = resolve(database, request.series)
+        series, notices = resolve(database, request.series, models.values())
         result = backtest(series, models, request)
     return result | {"warnings": [*notices, *result["warnings"]]}

@@ -2,6 +2,7 @@
 
 import bisect
 import functools
+from collections.abc import Iterable
 from dataclasses import replace
 
 from app.database import Database
@@ -9,8 +10,11 @@ from app.series import store
 from app.series.service import load
 from core.errors import Notice
 from core.evaluation.origins import aligned
+from core.model.mixed import join_for
+from core.model.spec import Spec
 from core.numerics.extent import extent
 from core.series.grid import Grid
+from core.series.mixed import by_month
 from core.series.panel import join
 from core.series.series import Series
 
@@ -25,7 +29,7 @@ class _Stored:
 
     def read(self, revision: int) -> Series:
         with self.database.read() as connection:
-            return store.read(connection, self.head.id, revision)
+            return by_month(store.read(connection, self.head.id, revision), self.today.grid)
 
     def _reach(self, revision: int) -> int:
         known = self.read(revision)
@@ -49,9 +53,9 @@ class _Stored:
 class Vintages:
     """At each origin, all the series as they stood when the first of them reached it."""
 
-    def __init__(self, database: Database, names: list[str]) -> None:
+    def __init__(self, database: Database, names: list[str], specs: Iterable[Spec]) -> None:
         loaded = [load(database, name) for name in names]
-        self.series = join([(head.name, series) for head, series in loaded])
+        self.series = join_for(specs, [(head.name, series) for head, series in loaded])
         self.members = [_Stored(database, *pair, self.series.grid) for pair in loaded]
         self.late: set[int] = set()
         # Every model of one series asks for the same origins again.
@@ -67,7 +71,7 @@ class Vintages:
             if own.reach(revision) > origin:
                 self.late.add(origin)
             members.append((own.head.name, aligned(own.read(revision), own.today, origin)))
-        return join(members)
+        return replace(join(members), periods=self.series.periods, quarterly=self.series.quarterly)
 
     def notices(self) -> list[Notice]:
         message = (

@@ -28,6 +28,8 @@ BUDGET = 2e10
 PERSISTENT = 0.98
 # A series this much more like its value a season ago than like the values around that one.
 SEASONAL = 0.4
+# Shares of a series' variance that the factors explain.
+LEADING, NEGLECTED = 0.7, 0.1
 
 
 def fit_factors(spec: DynamicFactorSpec, series: Series) -> Estimate:
@@ -56,9 +58,9 @@ def fit_factors(spec: DynamicFactorSpec, series: Series) -> Estimate:
         return flatten(units.restored(standard(vector)))
 
     names, r = layout.parameter_names, layout.factors
-    notices = _remarks(layout, series, standard(summit.point)) + [NOT_CONVERGED] * (
-        not summit.converged
-    )
+    shares = _common_shares(layout, standard(summit.point))
+    notices = _remarks(layout, series, standard(summit.point)) + _narrow(layout, shares)
+    notices += [NOT_CONVERGED] * (not summit.converged)
     covariance = None
     if spec.standard_errors and len(names) <= MOST_STANDARD_ERRORS:
         # Any basis of the factors does as well, and a covariance is symmetric.
@@ -75,7 +77,7 @@ def fit_factors(spec: DynamicFactorSpec, series: Series) -> Estimate:
         len(names) - r * (r - 1) // 2,
         summit.converged,
         covariance,
-        {"report": {"common_share": _common_shares(layout, standard(summit.point))}},
+        {"report": {"common_share": shares}},
         tuple(notices),
     )
 
@@ -128,6 +130,19 @@ def _common_shares(layout: Layout, parameters: Parameters) -> dict[str, float]:
     parts = system.design[0] @ system.initial_covariance * system.design[0]
     shares = parts[:, :common].sum(axis=1) / (parts.sum(axis=1) + system.noise_variances[0])
     return dict(zip(layout.names, shares.tolist(), strict=True))
+
+
+def _narrow(layout: Layout, shares: dict[str, float]) -> list[Notice]:
+    """The likelihood gains most from series that are nearly alike, and may ignore the rest."""
+    own = {layout.names[column]: shares[layout.names[column]] for column in layout.figures}
+    leaders = [name for name, share in own.items() if share > LEADING]
+    if not leaders or np.median(list(own.values())) > NEGLECTED:
+        return []
+    message = (
+        f"The factors mostly follow {named(leaders)}, and explain little of most other series. "
+        "Add a factor, or leave out series that nearly repeat each other."
+    )
+    return [Notice("narrow_factors", message)]
 
 
 def _remarks(layout: Layout, series: Series, parameters: Parameters) -> list[Notice]:

@@ -84,20 +84,25 @@ def second_moments(starts: Ints, envelope: Floats, noise: Floats, spread: bool) 
         total = noise[j] - column[border]
         for k in range(1, border):
             total -= column[k] * z[j + k]
-            pulled[k] = 0
         z[j] = total / column[0]
         if spread:
+            # No loop both sums and stores: whether that is vectorised, and so how it rounds,
+            # would depend on where the arrays happen to lie in memory.
+            for k in range(1, border):
+                pulled[k] = 0
             for k in range(1, border):
                 later, rest = envelope[starts[j + k] + 1 :], column[k + 1 : border]
                 onward, factor = pulled[k + 1 :], column[k]
                 total = envelope[starts[j + k]] * factor
                 for i in range(len(rest)):
                     total += later[i] * rest[i]
+                for i in range(len(rest)):
                     onward[i] += later[i] * factor
                 pulled[k] += total
             total = 1.0
             for k in range(1, border):
                 total += column[k] * pulled[k]
+            for k in range(1, border):
                 column[k] = -pulled[k] / column[0]
             column[0] = total / column[0] ** 2
     for j in range(count):

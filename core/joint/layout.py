@@ -115,7 +115,9 @@ class JointLayout:
     def readouts(self, shapes: Mapping[str, float]) -> dict[str, Floats]:
         """Each component as (p, m) rows, one for each series."""
         own = self.single.readouts(self.patterns(shapes).system)
-        return {name: np.kron(row, np.eye(len(self.names))).astype(float) for name, row in own.items()}
+        return {
+            name: np.kron(row, np.eye(len(self.names))).astype(float) for name, row in own.items()
+        }
 
 
 def coefficient_name(regressor: str, series: str) -> str:

@@ -34,7 +34,7 @@ class Summit(NamedTuple):
 
 
 def ascend(objective: Objective, point: Floats, tolerance: float, most: int) -> Summit:
-    """Stops once five steps running gain less than `tolerance` between them."""
+    """Stops once three steps running gain less than `tolerance` between them."""
     here = objective(point)
     if here is None:
         return Summit(point, -np.inf, False, 0)
@@ -43,7 +43,7 @@ def ascend(objective: Objective, point: Floats, tolerance: float, most: int) -> 
     for iteration in range(most):
         direction = _direction(here, pairs)
         promise = float(direction @ here.gradient)
-        if promise < tolerance and values[-1] - values[-6:][0] < tolerance:
+        if promise < tolerance and values[-1] - values[-4:][0] < tolerance:
             return Summit(point, here.value, True, iteration)
         length = min(1.0, np.abs(point).max(initial=2) / np.abs(direction).max())
         for _ in range(20):

@@ -33,7 +33,6 @@ def join_mixed(members: Sequence[tuple[str, Series]]) -> Series:
     quarterly = {name: series.grid for name, series in members if _months(series.grid) == 3}
     if monthly is None or not quarterly:
         return join(members)
-    spread = [(n, _by_month(s, monthly) if n in quarterly else s) for n, s in members]
     for name, series in members:
         if _months(series.grid) not in (1, 3):
             raise InputError(
@@ -41,14 +40,18 @@ def join_mixed(members: Sequence[tuple[str, Series]]) -> Series:
                 f"'{name}' is neither monthly nor quarterly, so it cannot join "
                 f"'{next(iter(quarterly))}'. Those are the two frequencies that can be mixed.",
             )
-    return replace(join(spread), quarterly=quarterly)
+    panel = join([(name, by_month(series, monthly.grid)) for name, series in members])
+    return replace(panel, periods=monthly.periods, quarterly=quarterly)
 
 
-def _by_month(series: Series, monthly: Series) -> Series:
+def by_month(series: Series, monthly: Grid) -> Series:
+    """A quarterly series on a monthly grid. Any other pair leaves the series as it is."""
+    if (_months(series.grid), _months(monthly)) != (3, 1):
+        return series
     columns = blank_columns(len(series.regressors), 3 * len(series) - 2)
     columns[:, ::3] = series.columns()
-    grid = replace(monthly.grid, origin=closing_month(series.grid))
-    return replace(series.with_columns(grid, columns), periods=monthly.periods)
+    grid = replace(monthly, origin=closing_month(series.grid))
+    return series.with_columns(grid, columns)
 
 
 def padded(panel: Series, before: int, after: int) -> Series:

@@ -186,7 +186,9 @@ def starting_covariance(system: System) -> Floats:
     if not system.diffuse.any():
         return system.initial_covariance
     if system.n_series > 1:
-        return np.asarray(system.initial_covariance + np.diag(system.diffuse * _typical_by_series(system)))
+        return np.asarray(
+            system.initial_covariance + np.diag(system.diffuse * _typical_by_series(system))
+        )
     reach = np.square(system.design).max(axis=(0, 1))
     disturbances = np.diagonal(system.disturbance_covariance[0])
     weights = np.where(reach > 0, reach, 1)

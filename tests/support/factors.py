@@ -8,7 +8,11 @@ from tests.support.samples import read
 
 GROWTH = np.array([1, 2, 3, 2, 1]) / 3
 RELEASES = {"flash": {"early_release_of": "first"}, "first": {"early_release_of": "gdp"}}
-STING = {"type": "dynamic_factor", "factor_lags": 1, "indicators": RELEASES | {"mood": {"kind": "survey"}}}
+STING = {
+    "type": "dynamic_factor",
+    "factor_lags": 1,
+    "indicators": RELEASES | {"mood": {"kind": "survey"}},
+}
 TRUTH = {
     "loading1[output]": 1.0,
     "loading1[sales]": 0.6,
@@ -47,7 +51,11 @@ def economy(months, seed=0):
 
 
 def body(values, freq, start="1990-01-01"):
-    return {"values": [None if np.isnan(v) else float(v) for v in values], "start": start, "freq": freq}
+    return {
+        "values": [None if np.isnan(v) else float(v) for v in values],
+        "start": start,
+        "freq": freq,
+    }
 
 
 def panel(bodies, **lengths):
@@ -71,13 +79,22 @@ def dense_covariance(layout, parameters, months, lead=400):
         common = np.tensordot(factors, parameters.loadings[figure], (1, 0))
         common = delays(np.ones(12)) @ common if kind == "survey" else common
         own = lfilter([1], np.r_[1, -parameters.ar[figure]], np.eye(span), axis=0)
-        total = delays({"quarterly_growth": GROWTH, "quarterly_mean": [1 / 3] * 3}.get(kind, [1]))[lead:]
-        responses[column] = {"factors": total @ common, column: total @ own * parameters.variances[figure] ** 0.5}
-    for (early, later), variance in zip(layout.releases, parameters.revision_variances, strict=True):
+        total = delays({"quarterly_growth": GROWTH, "quarterly_mean": [1 / 3] * 3}.get(kind, [1]))[
+            lead:
+        ]
+        responses[column] = {
+            "factors": total @ common,
+            column: total @ own * parameters.variances[figure] ** 0.5,
+        }
+    for (early, later), variance in zip(
+        layout.releases, parameters.revision_variances, strict=True
+    ):
         responses[early] = responses[later] | {early: np.eye(months) * variance**0.5}
     width = len(layout.names)
     covariance = np.zeros((months, width, months, width))
     for a, first in responses.items():
         for b, second in responses.items():
-            covariance[:, a, :, b] = sum(first[k] @ second[k].T for k in first.keys() & second.keys())
+            covariance[:, a, :, b] = sum(
+                first[k] @ second[k].T for k in first.keys() & second.keys()
+            )
     return covariance.reshape(months * width, -1)

@@ -31,7 +31,9 @@ def assert_follows(chain, prior):
         for values, mean, variance in (ranks, 0, 1 / 12), (ranks**2, 1 / 12, 1 / 180):
             size = effective_size(values[None])
             assert size > len(own) / 40
-            assert abs(values.mean() - mean) < 4 * np.sqrt(variance * (1 / size + 1 / len(reference)))
+            assert abs(values.mean() - mean) < 4 * np.sqrt(
+                variance * (1 / size + 1 / len(reference))
+            )
 
 
 def signal_in_noise():
@@ -47,7 +49,9 @@ def signal_in_noise():
         "parameters": {"phi": {"lower": -1, "upper": 1}, "push": {}, "slope": {}, "q": {}, "h": {}},
         "restarts": 0,
     }
-    model = fitted(plain(2 * arma(60, [0.8]) + arma(60, seed=1), price=price), "state_space", **spec)
+    model = fitted(
+        plain(2 * arma(60, [0.8]) + arma(60, seed=1), price=price), "state_space", **spec
+    )
     coefficient, variance = Prior(mean=0.3, std_dev=0.5), Prior(guess=1.5, weight=6)
     priors = dict.fromkeys(("phi", "push", "slope"), coefficient) | {"q": variance, "h": variance}
 
@@ -74,7 +78,10 @@ def two_levels():
 @pytest.mark.parametrize("case", [signal_in_noise, two_levels])
 def test_the_state_sampler(case, metropolis):
     (model, priors, draw), rng = case(), np.random.default_rng(0)
-    target, prior = Target(model.advance(model.series.part(0, 5)).conditioned, priors), draw(rng, 100_000)
+    target, prior = (
+        Target(model.advance(model.series.part(0, 5)).conditioned, priors),
+        draw(rng, 100_000),
+    )
     assert target.conjugate == set(range(prior.shape[1]))
     learnt = np.array([*map(target.coordinates, prior[:200])])
     proposal = Proposal(np.eye(learnt.shape[1])).learnt(learnt) if metropolis else None
@@ -93,7 +100,9 @@ def test_the_factor_sampler():
     rng, kinds = np.random.default_rng(0), ("direct", "survey", "quarterly_growth")
     layout = Layout(tuple("abcd"), 2, 1, 1, (0, 1, 2), kinds, ((3, 2),))
     variance = InverseGamma(2, 6)
-    priors = factor_sampler.FactorPriors(Normal(0.2, 0.5), Normal(0, 0.2), Normal(0.1, 0.4), Normal(0, 0.35), variance, variance)
+    priors = factor_sampler.FactorPriors(
+        Normal(0.2, 0.5), Normal(0, 0.2), Normal(0.1, 0.4), Normal(0, 0.35), variance, variance
+    )
 
     def draw():
         while True:
@@ -111,7 +120,15 @@ def test_the_factor_sampler():
     def unrotated(parameters):
         means, loadings, ar, variances, revisions, factor_ar = parameters
         products = (loadings @ loadings.T)[np.triu_indices(3)]
-        return np.r_[means, products, ar[:, 0], variances, revisions, np.trace(factor_ar), np.square(factor_ar).sum()]
+        return np.r_[
+            means,
+            products,
+            ar[:, 0],
+            variances,
+            revisions,
+            np.trace(factor_ar),
+            np.square(factor_ar).sum(),
+        ]
 
     parameters, chain = draw(), []
     assert point_at(parameters, np.eye(2))
@@ -119,6 +136,8 @@ def test_the_factor_sampler():
         data = simulate(factor_system(layout, parameters), 6, 1, rng)[0][..., 0]
         data += (parameters.means * [1, 1, 3])[[0, 1, 2, 2]]
         data[[0, 1, 3, 4], 2:] = data[3, 0] = data[5, 2] = np.nan
-        parameters = factor_sampler.sweep(Density(layout, data, with_means=True), priors, parameters, rng)
+        parameters = factor_sampler.sweep(
+            Density(layout, data, with_means=True), priors, parameters, rng
+        )
         chain.append(unrotated(parameters))
     assert_follows(chain, [unrotated(draw()) for _ in range(3 * SWEEPS)])

@@ -44,7 +44,10 @@ def test_the_simulation_smoother_has_the_exact_mean_and_covariance(seed):
 
 
 def test_the_nile_s_posterior_and_forecast_match_quadrature():
-    priors = {"irregular_variance": {"guess": 1e4, "weight": 2}, "level_variance": {"guess": 1e3, "weight": 2}}
+    priors = {
+        "irregular_variance": {"guess": 1e4, "weight": 2},
+        "level_variance": {"guess": 1e3, "weight": 2},
+    }
     series = read(**nile())
     model = fitted(series, "bayesian", model=LOCAL_LEVEL, priors=priors, chains=2)
     noise, shock = np.meshgrid(np.geomspace(3e3, 5e4, 150), np.geomspace(20, 3e4, 150))
@@ -78,7 +81,11 @@ def test_a_structural_model_with_a_cycle_and_a_regressor_is_recovered():
         cycle.append(0.9 * np.exp(2j * np.pi / 10) * cycle[-1] + complex(*rng.normal(size=2)))
     price = rng.normal(size=300)
     series = plain(np.real(cycle[1:]) + 2 * price + 1.5 * rng.normal(size=300), price=price)
-    spec = {"type": "structural", "trend": {"kind": "fixed_level"}, "cycles": [{"kind": "trigonometric"}]}
+    spec = {
+        "type": "structural",
+        "trend": {"kind": "fixed_level"},
+        "cycles": [{"kind": "trigonometric"}],
+    }
     truth = {"irregular_variance": 2.25, "cycle_period": 10, "cycle_damping": 0.9, "price": 2}
     assert_recovers(fitted(series, "bayesian", model=spec, chains=2, warmup=90, draws=120), truth)
     with pytest.raises(InputError, match="no conjugate prior for cycle_period, cycle_damping"):
@@ -92,7 +99,11 @@ def test_a_factor_model_is_recovered():
 
 def test_only_what_is_conjugate_is_drawn_as_if_it_were():
     values = arma(150, [0.5, 0.2], [0.4]) + 0.3 * arma(150, [0.7], seed=1).cumsum()
-    spec = {"trend": {"kind": "damped"}, "cycles": [{"kind": "arma", "ar": 1, "ma": 1}], "irregular": False}
+    spec = {
+        "trend": {"kind": "damped"},
+        "cycles": [{"kind": "arma", "ar": 1, "ma": 1}],
+        "irregular": False,
+    }
     target = Target(fitted(plain(values), "structural", **spec).conditioned, {})
     others = {name for k, name in enumerate(target.names) if k not in target.conjugate}
     assert others == {"cycle_variance", "cycle_ar1", "cycle_ma1"}
@@ -111,7 +122,10 @@ def test_the_seed_decides_the_draws_and_short_chains_are_not_trusted():
 
 @pytest.mark.parametrize(
     ("priors", "code"),
-    [({"slope_variance": {}}, "unknown_parameter"), ({"level_variance": {"mean": 1}}, "invalid_prior")],
+    [
+        ({"slope_variance": {}}, "unknown_parameter"),
+        ({"level_variance": {"mean": 1}}, "invalid_prior"),
+    ],
 )
 def test_a_prior_must_suit_its_parameter(priors, code):
     with pytest.raises(InputError, match="_variance") as refusal:
@@ -130,9 +144,15 @@ def test_the_diagnostics_on_chains_whose_memory_is_known():
 
 
 def test_a_mixture_s_quantiles_invert_its_distribution():
-    means, deviations, scores = np.array([[0.0], [5], [6]]), np.array([[1], [0.1], [3]]), np.array([-6, -1, 0, 2.0])
+    means, deviations, scores = (
+        np.array([[0.0], [5], [6]]),
+        np.array([[1], [0.1], [3]]),
+        np.array([-6, -1, 0, 2.0]),
+    )
     quantiles = Mixture(means, deviations**2).quantiles(scores)[:, 0]
-    assert_allclose(norm(means, deviations).cdf(quantiles).mean(axis=0), norm.cdf(scores), rtol=1e-7)
+    assert_allclose(
+        norm(means, deviations).cdf(quantiles).mean(axis=0), norm.cdf(scores), rtol=1e-7
+    )
 
 
 def test_the_warm_up_compiles_the_one_signature_that_fits_use():

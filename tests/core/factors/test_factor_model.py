@@ -24,7 +24,9 @@ ORDERS = [(1, 1, 0), (2, 2, 1), (1, 7, 3)]
 def ragged_case(r, factor_lags, lags, months=30):
     """Every kind of series, a chain of two releases, a monthly release, and gaps anywhere."""
     rng = np.random.default_rng(lags)
-    layout = Layout(tuple("abcdefgh"), r, factor_lags, lags, tuple(range(5)), KINDS, ((5, 3), (6, 5), (7, 0)))
+    layout = Layout(
+        tuple("abcdefgh"), r, factor_lags, lags, tuple(range(5)), KINDS, ((5, 3), (6, 5), (7, 0))
+    )
     parameters = Parameters(
         np.zeros(5),
         rng.normal(size=(5, r)),
@@ -81,7 +83,9 @@ def test_em_and_the_direct_search_reach_the_same_maximum():
 
 
 def test_statsmodels_agrees_on_the_likelihood_and_finds_none_higher():
-    bodies = {n: b for n, b in economy(120, seed=2).items() if n in ("output", "sales", "jobless", "gdp")}
+    bodies = {
+        n: b for n, b in economy(120, seed=2).items() if n in ("output", "sales", "jobless", "gdp")
+    }
     model = fitted(panel(bodies, sales=118, gdp=39), "dynamic_factor", factor_lags=1)
     ours, names = model.estimate.values(), list(bodies)
     centred = model.series.values - [ours[f"mean[{name}]"] for name in names]
@@ -93,10 +97,16 @@ def test_statsmodels_agrees_on_the_likelihood_and_finds_none_higher():
     own[0][3], own[2][3] = own[0][3] / 3, own[2][3] / 9
     result = peer.smooth([*own[0], ours["factor_ar1[1,1]"], 1, *own[1], *own[2]])
     assert result.llf == pytest.approx(model.estimate.log_likelihood, abs=1e-6)
-    assert peer.fit(disp=False).llf < model.estimate.log_likelihood
     means = np.tile([ours[f"mean[{name}]"] for name in names], 3)
-    assert_allclose(model.forecast(3).point, result.forecast(3).to_numpy().ravel() + means, atol=1e-7)
-    assert_allclose(component_table(model)["factor_1"], result.factors.smoothed.iloc[:, 0], atol=1e-7)
+    assert_allclose(
+        model.forecast(3).point, result.forecast(3).to_numpy().ravel() + means, atol=1e-7
+    )
+    assert_allclose(
+        component_table(model)["factor_1"], result.factors.smoothed.iloc[:, 0], atol=1e-7
+    )
+    # Its EM also fits the first state, so its own figure is not the stationary likelihood.
+    theirs = peer.fit(disp=False, em_initialization=False)
+    assert theirs.llf < model.estimate.log_likelihood
 
 
 def test_the_units_of_each_series_do_not_matter():
@@ -107,6 +117,23 @@ def test_the_units_of_each_series_do_not_matter():
     for scales in units, 1 / units, np.array([1e12, 1e-9, 1, 1e5]):
         scaled = fitted(replace(series, values=series.values * scales), "dynamic_factor", **spec)
         assert_allclose(scaled.forecast(2).table / np.tile(scales, 2), plain, rtol=1e-5, atol=1e-6)
+
+
+def test_a_factor_that_is_captured_by_two_series_is_pointed_out():
+    common, pair = arma(200, [0.5]), arma(200, seed=9)
+    bodies = {f"x{i}": body(common + 1.5 * arma(200, seed=i), "MS") for i in range(1, 5)}
+    bodies |= {f"x{i}": body(pair + 0.2 * common + 0.1 * arma(200, seed=i), "MS") for i in (5, 6)}
+    (notice,) = fitted(panel(bodies), "dynamic_factor").notices
+    assert "mostly follow 'x5', 'x6'" in notice.message
+    assert "narrow_factors" not in codes(fitted(panel(bodies), "dynamic_factor", factors=2))
+
+
+def test_a_fit_does_not_depend_on_where_its_arrays_lie():
+    series, clutter, answers = panel(economy(60)), [], set()
+    for size in range(1, 12):
+        clutter.append(np.empty(137 * size))
+        answers.add(fitted(series, **STING, standard_errors=False).forecast(1).table.tobytes())
+    assert len(answers) == 1
 
 
 def test_levels_and_seasons_are_pointed_out():

@@ -15,7 +15,12 @@ LEVEL, NOISE = np.array([[1, 0.6], [0.6, 0.8]]), np.array([[2, -0.7], [-0.7, 1]]
 
 
 def together(*columns, period=1, **regressors):
-    return Series(np.column_stack(columns), periods=(period,), regressors=regressors, names=tuple("abcdef")[: len(columns)])
+    return Series(
+        np.column_stack(columns),
+        periods=(period,),
+        regressors=regressors,
+        names=tuple("abcdef")[: len(columns)],
+    )
 
 
 def local_levels(n, seed=0):
@@ -42,7 +47,10 @@ def test_the_maximum_is_that_of_the_differences_written_out():
     assert_allclose(ours, theirs.x, atol=2e-3)
     steps = 1e-3 * np.eye(6)
     hessian = [
-        [sum(i * j * deviance(ours + i * a + j * b) for i in (1, -1) for j in (1, -1)) / 4e-6 for a in steps]
+        [
+            sum(i * j * deviance(ours + i * a + j * b) for i in (1, -1) for j in (1, -1)) / 4e-6
+            for a in steps
+        ]
         for b in steps
     ]
     assert_allclose(estimate.covariance, np.linalg.inv(hessian), atol=2e-3)
@@ -51,7 +59,10 @@ def test_the_maximum_is_that_of_the_differences_written_out():
 def test_independent_components_give_the_separate_models():
     rng = np.random.default_rng(1)
     price, columns = rng.normal(size=80), local_levels(80, 1)
-    columns += np.tile([3, -1, 0, -2], 20) * (1 + 0.1 * rng.normal(size=(2, 80)).cumsum(1)) + [[2], [-1]] * price
+    columns += (
+        np.tile([3, -1, 0, -2], 20) * (1 + 0.1 * rng.normal(size=(2, 80)).cumsum(1))
+        + [[2], [-1]] * price
+    )
     columns[0, 30:34] = np.nan
     parts = {"trend": {"kind": "drift"}, "seasonals": [{"kind": "dummy"}]}
     series = together(*columns, period=4, price=price)
@@ -64,7 +75,9 @@ def test_independent_components_give_the_separate_models():
         table = joint.forecast(3, future_regressors=future).table[:, index::2]
         assert_allclose(table, model.forecast(3, future_regressors=future).table, atol=0.01)
         for name in "trend", "trend_hi_95", "slope", "seasonal", "regression", "filled":
-            assert_allclose(component_table(joint)[name][:, index], component_table(model)[name], atol=0.01)
+            assert_allclose(
+                component_table(joint)[name][:, index], component_table(model)[name], atol=0.01
+            )
         ahead = (forecast_component_table(m, 3, future)["regression"] for m in (joint, model))
         assert_allclose(next(ahead)[:, index], next(ahead), atol=0.01)
 
@@ -75,7 +88,9 @@ def test_a_common_level_is_found_and_keeps_the_series_together():
     columns = np.outer(loadings, rng.normal(size=300).cumsum()) + rng.normal(size=(4, 300))
     series = together(*(columns + [[5], [0], [-3], [10]]))
     common, free = fitted(series, JOINT, common={"level": 1}), fitted(series, JOINT)
-    assert_allclose(np.ravel(common.summary()["shocks"]["level"]["loadings"]), loadings, rtol=0.15, atol=0.03)
+    assert_allclose(
+        np.ravel(common.summary()["shocks"]["level"]["loadings"]), loadings, rtol=0.15, atol=0.03
+    )
     assert free.summary()["shocks"]["level"]["variance_shares"][0] > 0.99
     assert free.estimate.n_estimated - common.estimate.n_estimated == 6
     assert 0 <= free.estimate.log_likelihood - common.estimate.log_likelihood + 1e-4 < 5
@@ -88,7 +103,10 @@ def test_a_common_level_is_found_and_keeps_the_series_together():
 def test_series_share_a_cycle():
     rng, cycle = np.random.default_rng(3), [np.zeros(2)]
     for _ in range(150):
-        cycle.append(0.95 * np.exp(2j * np.pi / 12) * cycle[-1] + np.array([1, 0.7]) * complex(*rng.normal(size=2)))
+        cycle.append(
+            0.95 * np.exp(2j * np.pi / 12) * cycle[-1]
+            + np.array([1, 0.7]) * complex(*rng.normal(size=2))
+        )
     series = together(*(np.real(cycle[1:]) + rng.normal(size=(150, 2))).T)
     model = fitted(series, JOINT, trend={"kind": "fixed_level"}, cycles=[{"kind": "trigonometric"}])
     period, error, _ = model.estimate.parameters["cycle_period"]
@@ -99,10 +117,16 @@ def test_series_share_a_cycle():
 def test_series_in_very_different_units_do_not_disturb_each_other():
     series, units = together(*local_levels(100)), np.array([1e12, 1e-4])
     spec = {"trend": {"kind": "drift"}}
-    usual, scaled = (fitted(replace(series, values=series.values * u), JOINT, **spec) for u in (1, units))
-    assert_allclose(scaled.forecast(3).table / np.tile(units, 3), usual.forecast(3).table, atol=1e-3)
+    usual, scaled = (
+        fitted(replace(series, values=series.values * u), JOINT, **spec) for u in (1, units)
+    )
+    assert_allclose(
+        scaled.forecast(3).table / np.tile(units, 3), usual.forecast(3).table, atol=1e-3
+    )
     shift = 98 * np.log(units).sum()
-    assert scaled.estimate.log_likelihood + shift == pytest.approx(usual.estimate.log_likelihood, abs=1e-4)
+    assert scaled.estimate.log_likelihood + shift == pytest.approx(
+        usual.estimate.log_likelihood, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(

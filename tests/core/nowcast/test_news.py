@@ -23,11 +23,20 @@ def conditional(model, series):
     """The mean and covariance of every cell, and its weights on the known ones."""
     inner = model.conditioned
     covariance = dense_covariance(inner.layout, inner.parameters, MONTHS)
-    values = np.pad(series.values, ((0, MONTHS - len(series)), (0, 0)), constant_values=np.nan).ravel()
-    means, known = np.tile(inner.parameters.means[inner.layout.figure_of], MONTHS), ~np.isnan(values)
+    values = np.pad(
+        series.values, ((0, MONTHS - len(series)), (0, 0)), constant_values=np.nan
+    ).ravel()
+    means, known = (
+        np.tile(inner.parameters.means[inner.layout.figure_of], MONTHS),
+        ~np.isnan(values),
+    )
     weights = np.zeros_like(covariance)
     weights[:, known] = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known]).T
-    return means + weights @ np.nan_to_num(values - means), covariance - weights @ covariance, weights
+    return (
+        means + weights @ np.nan_to_num(values - means),
+        covariance - weights @ covariance,
+        weights,
+    )
 
 
 def test_a_nowcast_is_the_conditional_distribution(model):
@@ -41,7 +50,10 @@ def test_a_nowcast_is_the_conditional_distribution(model):
 def test_each_impact_is_a_weight_times_a_surprise(model):
     later = panel(economy(MONTHS), **NEW)
     news = explain(model, model.advance(later), "gdp", TARGET)
-    expected, weights = conditional(model, model.series)[0], conditional(model, later)[2][TARGET * 7 + 4]
+    expected, weights = (
+        conditional(model, model.series)[0],
+        conditional(model, later)[2][TARGET * 7 + 4],
+    )
     cells = [(56, 1), (56, 5), (57, 0), (57, 1), (58, 0), (58, 3)]
     assert [row["series"] for row in news.rows] == [later.names[column] for _, column in cells]
     assert news.rows[1]["time"] == "1994-07-01"
@@ -62,13 +74,17 @@ def test_news_sums_to_the_revision_whatever_changed(options, target):
     news = explain(model, later, *target)
     assert {row["kind"] for row in news.rows} == {"release", "revision", "withdrawal"}
     assert news.previous == pytest.approx(estimate_at(model, target[0], [target[1] - 3], ())[0, 0])
-    assert sum(r["impact"] for r in news.rows) == pytest.approx(news.current - news.previous, abs=1e-9)
+    assert sum(r["impact"] for r in news.rows) == pytest.approx(
+        news.current - news.previous, abs=1e-9
+    )
 
 
 def test_intervals_cover_as_they_claim():
     model, inside = fitted(panel(economy(1200)), **STING, standard_errors=False), []
     for seed in range(1, 151):
         bodies = economy(MONTHS, seed)
-        _, low, high = estimate_at(model.advance(panel(bodies, **NEW)), "gdp", [TARGET], (80,))[:, 0]
+        _, low, high = estimate_at(model.advance(panel(bodies, **NEW)), "gdp", [TARGET], (80,))[
+            :, 0
+        ]
         inside.append(low < bodies["gdp"]["values"][19] < high)
     assert np.mean(inside) == pytest.approx(0.8, abs=3 * (0.16 / 150) ** 0.5)
