@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from app.database import Database
 from app.moments import format_moment
-from app.nowcasts.vintages import Timeline
+from app.nowcasts.vintages import Release, Timeline
 from core.errors import InputError, Notice
 from core.limits import MAX_HORIZON
 from core.model.fitted import FittedModel
@@ -71,7 +71,7 @@ def history(
     question: Question, since: int | None, limit: int, levels: tuple[float, ...]
 ) -> Payload:
     _check_order(since, question.as_of)
-    timeline, newest, name, position = subject = _subject(question)
+    timeline, newest, _, position = subject = _subject(question)
     releases, notices = timeline.releases, subject.notices()
     earlier = 0 if since is None else sum(release.moment <= since for release in releases)
     first = max(earlier - 1, len(releases) - limit, 0)
@@ -82,17 +82,31 @@ def history(
         raise InputError("model_too_large", f"For this model, `limit` must be at most {most}.")
 
     rows: list[Payload] = []
-    for index in range(first, len(releases)):
-        model = timeline.model(releases[index])
-        at = position + (newest.series.grid.steps_from(model.series.grid) or 0)
-        if not 0 <= at < len(model.series) + MAX_HORIZON:
+    shown, problems = [], []
+    for old, release in list(zip([None, *releases], releases, strict=False))[first:]:
+        try:
+            row = _as_it_stood(subject, release, levels)
+        except InputError as error:
+            problems.append(error)
             continue
-        (row,) = target.nowcast_rows(model, name, [at], levels)
+        shown.append(release)
         row["revision"] = row["point"] - rows[-1]["point"] if rows else None
-        row["released"] = timeline.changed(releases[index - 1] if index else None, releases[index])
-        rows.append({"known_at": format_moment(releases[index].moment), **row})
-    warnings = [*notices, *timeline.notices(releases[first])]
-    return subject.head() | {"history": rows, "warnings": warnings}
+        rows.append(row | {"released": timeline.changed(old, release)})
+    if not shown:
+        raise problems[-1]
+    if problems:
+        message = f"{len(problems)} vintages give no nowcast. For the last: {problems[-1].detail}"
+        notices.append(Notice("vintages_skipped", message))
+    return subject.head() | {"history": rows, "warnings": [*notices, *timeline.notices(shown[0])]}
+
+
+def _as_it_stood(subject: _Subject, release: Release, levels: tuple[float, ...]) -> Payload:
+    model = subject.timeline.model(release)
+    at = subject.position + (subject.model.series.grid.steps_from(model.series.grid) or 0)
+    if not 0 <= at < len(model.series) + MAX_HORIZON:
+        raise InputError("invalid_timestamp", "Its series are too far from that `time`.")
+    (row,) = target.nowcast_rows(model, subject.name, [at], levels)
+    return {"known_at": format_moment(release.moment), **row}
 
 
 def news(question: Question, since: int | None) -> Payload:

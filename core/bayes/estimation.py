@@ -43,14 +43,14 @@ def fit_bayesian(spec: BayesianSpec, series: Series) -> Estimate:
     assert isinstance(model, StateSpaceModel)
     _check(model, spec)
     names = list(best.parameters)
-    if isinstance(model, ConditionedFactors):
-        by_kind = factor_priors(spec.priors)
-        priors, draws = by_kind._asdict(), sample_factors(model, by_kind, spec)
-    else:
-        target = Target(model, spec.priors)
-        if isinstance(model, ConditionedJoint):
-            _require_conjugate_covariances(model, target)
-        priors, draws = target.priors, sample_states(target, spec)
+    try:
+        priors, draws = _sample(model, spec)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "invalid_prior",
+            "The sampler reached a covariance that is singular to working precision. Use priors "
+            "nearer the data's scale, or a simpler model.",
+        ) from None
 
     rows = {
         name: _summary(name, draws[..., k])
@@ -81,6 +81,17 @@ def fit_bayesian(spec: BayesianSpec, series: Series) -> Estimate:
         details={"model": to_document(bare), "draws": kept.tolist(), "report": report},
         notices=(*(n for n in best.notices if n.code not in _OF_THE_MAXIMUM), *doubts),
     )
+
+
+def _sample(model: StateSpaceModel, spec: BayesianSpec) -> tuple[dict[str, Any], Floats]:
+    """The priors in use, and (chains, draws, parameters)."""
+    if isinstance(model, ConditionedFactors):
+        priors = factor_priors(spec.priors)
+        return priors._asdict(), sample_factors(model, priors, spec)
+    target = Target(model, spec.priors)
+    if isinstance(model, ConditionedJoint):
+        _require_conjugate_covariances(model, target)
+    return target.priors, sample_states(target, spec)
 
 
 def _check(model: StateSpaceModel, spec: BayesianSpec) -> None:

@@ -85,8 +85,8 @@ def sweep(
     polynomial = np.column_stack([np.ones(len(ar)), -ar])
     squares = np.einsum("ni,nij,nj->n", polynomial, products[:, 0], polynomial)
     squares += (start_precisions(ar) * products[:, 1, :lags, :lags]).sum(axis=(1, 2))
-    revisions = priors.revision_variance.draw(sums.revisions, density.revision_counts, rng)
-    variances = priors.variance.draw(squares, density.lengths, rng)
+    revisions = priors.revision_variance.draw(sums.revisions.clip(0), density.revision_counts, rng)
+    variances = priors.variance.draw(squares.clip(0), density.lengths, rng)
     parameters = _rescaled(density, point, _shifted(density, point, sums, priors, rng), priors, rng)
     return parameters._replace(ar=ar, variances=variances, revision_variances=revisions)
 

@@ -45,6 +45,7 @@ class Target:
         if not self.free:
             raise InputError("invalid_request", "Every parameter is fixed, so none can be sampled.")
         variances = [k for k in self.free if self.names[k] in model.variance_names()]
+        self._variances = variances
         estimates = np.array([parameter.estimate for parameter in parameters.values()])
         self.start, self.spreads = estimates.copy(), np.zeros(len(estimates))
         defaults: dict[str, Normal | InverseGamma] = {}
@@ -53,7 +54,8 @@ class Target:
             if k in variances:
                 guess = value if error and value > 2 * error else self._off_the_edge(estimates, k)
                 # Slightly more, which makes a covariance of reduced rank a full one.
-                self.start[k], self.spreads[k] = self._raised(k, 1.1 * guess), 0.1 * guess
+                self.start[k] = self._raised(k, 1.1 * guess)
+                self.spreads[k] = 0.1 * self.start[k]
                 defaults[self.names[k]] = InverseGamma(guess, 1)
             else:
                 self.spreads[k] = error or 0.1 * abs(value) or 0.1
@@ -82,6 +84,8 @@ class Target:
             self.regressors[..., index] = column
 
     def _instance(self, point: Floats) -> Instance | None:
+        if (point[self._variances] < 0).any():
+            return None
         form = self.model.with_values(point.tolist()).admissible_form()
         return form and Instance(form.system, np.nan_to_num(form.intercepts))
 
@@ -91,9 +95,15 @@ class Target:
         return self._instance(without)
 
     def _raised(self, k: int, value: float) -> float:
-        """Or as it is, if that would pass a bound."""
-        trial = np.where(np.arange(len(self.start)) == k, value, self.start)
-        return value if self._instance(trial) else float(self.start[k])
+        """Or part of the way there, if that would pass a bound."""
+        trial = self.start.copy()
+        for share in 0.1 ** np.arange(100):
+            trial[k] = self.start[k] + share * (value - self.start[k])
+            if trial[k] > 0 and self._instance(trial):
+                return float(trial[k])
+        raise InputError(
+            "invalid_parameters", f"`{self.names[k]}` has no room above 0. Fix it with `fixed`."
+        )
 
     def _off_the_edge(self, estimates: Floats, k: int) -> float:
         """The larger of a variance's estimate and the rise in it that costs half a unit of

@@ -16,6 +16,7 @@ from core.model.companions import check_companions, named, require_several
 from core.model.estimate import NO_STANDARD_ERRORS, NOT_CONVERGED, Estimate, tabulate
 from core.model.seasons import too_short
 from core.numerics.ascent import Summit, ascend, covariance_at
+from core.series.mixed import closing_month
 from core.series.series import Series
 
 # Each standard error costs a pass over the data, and a row of the stored covariance.
@@ -176,13 +177,19 @@ def _remarks(layout: Layout, series: Series, parameters: Parameters) -> list[Not
     if series.regressors:
         message = f"This model takes no regressors: {listing(list(series.regressors))}."
         notices.append(Notice("regressor_dropped", message))
-    if quarterly:
-        message = (
-            f"A quarter of {named(quarterly)} stands in its last month. The other months' rows are "
-            "for the three months that end there. The `nowcast` route gives it by quarter."
-        )
-        notices.append(Notice("mixed_frequencies", message))
-    return notices
+    return notices + [_quarters(series, quarterly)] if quarterly else notices
+
+
+def _quarters(series: Series, names: list[str]) -> Notice:
+    dating = ""
+    if grid := series.quarterly.get(names[0]):
+        month = series.grid.label(closing_month(grid) - series.grid.origin)
+        dating = f": that dated {grid.label(0)} at {month}"
+    return Notice(
+        "mixed_frequencies",
+        f"A quarter of {named(names)} stands in its last month{dating}. Rows for other months are "
+        "for the three months that end there. The `nowcast` route answers by quarter.",
+    )
 
 
 def _likeness(values: Floats, lag: int) -> float:

@@ -36,10 +36,10 @@ def check_companions(values: Floats, names: Sequence[str], least: int) -> None:
         )
     spreads = np.nanstd(values, axis=0)
     if (flat := spreads <= 1e-12 * np.nanmax(np.abs(values), axis=0)).any():
+        still = [name for name, own in zip(names, flat, strict=True) if own]
         raise InputError(
             "constant_series",
-            f"{named([names[i] for i in np.where(flat)[0].tolist()])} never changes, so it says nothing "
-            "of the others. Leave it out.",
+            f"{named(still)} never changes, so it says nothing of the others. Leave it out.",
         )
     firsts, lasts = known.argmax(axis=0), len(known) - 1 - known[::-1].argmax(axis=0)
     if firsts.max() > lasts.min():

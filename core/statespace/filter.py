@@ -86,7 +86,9 @@ class Filtered:
 
     def undetermined(self) -> list[int]:
         """The columns, of diffuse states and regressors, that the data cannot tell from others."""
-        unknowns = self.whitened[:, :-1]
+        # The kernel leaves a trace far below this in a column that never reaches the data.
+        reached = np.abs(self.innovations[..., :-1]).max(axis=(0, 1), initial=0) > 1e-120
+        unknowns = self.whitened[:, :-1] * reached
         return sorted(set(range(unknowns.shape[1])) - set(independent_columns(unknowns)))
 
     @property
@@ -185,15 +187,17 @@ def starting_covariance(system: System) -> Floats:
     """Adding variance to a diffuse state changes no result, and keeps F above zero."""
     if not system.diffuse.any():
         return system.initial_covariance
-    if system.n_series > 1:
-        return np.asarray(
-            system.initial_covariance + np.diag(system.diffuse * _typical_by_series(system))
-        )
+    added = _typical_by_series(system) if system.n_series > 1 else _typical(system)
+    return np.asarray(system.initial_covariance + np.diag(system.diffuse * added))
+
+
+def _typical(system: System) -> Floats:
     reach = np.square(system.design).max(axis=(0, 1))
     disturbances = np.diagonal(system.disturbance_covariance[0])
     weights = np.where(reach > 0, reach, 1)
-    typical = system.noise_variances[0].max() + (disturbances * weights).max() or 1.0
-    return system.initial_covariance + np.diag(system.diffuse * typical / weights)
+    return np.asarray(
+        (system.noise_variances[0].max() + (disturbances * weights).max() or 1.0) / weights
+    )
 
 
 def _typical_by_series(system: System) -> Floats:

@@ -1,5 +1,7 @@
 """Models of several series through the service: mixed frequencies, vintages, news, posteriors."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -43,7 +45,8 @@ def put_all(client):
 
 
 def create(client, names, spec):
-    return f"/v1/models/{ok(client.post('/v1/models', json={'series': names, 'model': spec}), 201)['id']}"
+    created = ok(client.post("/v1/models", json={"series": names, "model": spec}), 201)
+    return f"/v1/models/{created['id']}"
 
 
 def release_all(client):
@@ -76,7 +79,7 @@ def test_a_quarter_is_followed_from_release_to_release(store):
     assert (np.diff(widths) < 1e-12).all()
     assert widths[-1] == 0
 
-    for old, new in zip(history, history[1:], strict=False):
+    for old, new in pairwise(history):
         news = ok(store.get(f"{url}/news", params={"time": "1999Q3", "as_of": new["known_at"]}))
         assert news["previous"] == {
             "known_at": old["known_at"],
@@ -111,6 +114,17 @@ def test_looking_back_past_the_fit_or_a_series_first_vintage_is_pointed_out(clie
     refusal(client.get(f"{url}?time=1980Q1"), 422, "invalid_timestamp")
     refusal(client.get(f"{url}/news?since=2001-01-01&as_of=2000-01-01"), 422, "invalid_timestamp")
     refusal(client.get(create(client, "sales", {"type": "naive"}) + "/nowcast"), 422, "unsupported")
+
+
+def test_a_level_that_was_never_seen_is_not_guessed_at(client):
+    for day, name in enumerate(MONTHLY, 1):
+        ok(client.put(f"/v1/series/{name}?known_at=2000-01-0{day}", json=BODIES[name]), 201)
+    url = create(client, MONTHLY, {"type": "multivariate_structural"}) + "/nowcast"
+    early = client.get(f"{url}?series=sales&as_of=2000-01-02")
+    assert "'jobless'" in refusal(early, 422, "unidentified_model")
+    answer = ok(client.get(f"{url}/history?series=sales"))
+    assert column(answer["history"], "released") == [["jobless"]]
+    assert warned(answer) == {"vintages_skipped"}
 
 
 @pytest.mark.parametrize(("start", "freq"), [("1990-03-31", "QE"), ("1990-03-01", "3MS")])

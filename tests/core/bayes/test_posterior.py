@@ -133,6 +133,19 @@ def test_a_prior_must_suit_its_parameter(priors, code):
     assert refusal.value.code == code
 
 
+def test_a_variance_at_zero_under_a_tight_bound_is_sampled_inside_it():
+    spec = {
+        "type": "state_space",
+        "design": [[1]],
+        "transition": [[1]],
+        "disturbance_covariance": [["q"]],
+        "noise_covariance": [["h"]],
+        "parameters": {"q": {}, "h": {"upper": 1e-3}},
+    }
+    model = fitted(plain(arma(50, [0.7]).cumsum()), "bayesian", model=spec, **QUICK)
+    assert 0 < rows_of(model)["h"]["lo_95"] < rows_of(model)["h"]["hi_95"] <= 1e-3
+
+
 def test_the_diagnostics_on_chains_whose_memory_is_known():
     chains = np.array([arma(20_000, [0.8], seed=seed) for seed in range(4)])
     assert effective_size(chains) == pytest.approx(80_000 * 0.2 / 1.8, rel=0.08)
