@@ -210,7 +210,8 @@ def _typical_by_series(system: System) -> Floats:
     disturbances = linked * weights * np.diagonal(system.disturbance_covariance[0])
     typical = (system.noise_variances[0] + disturbances.max(axis=1))[:, None]
     least = np.where(linked & (typical > 0), typical / weights, np.inf).min(axis=0)
-    return np.where(np.isfinite(least), least, (typical.max() or 1.0) / weights.max(axis=0))
+    otherwise = (typical.max() or 1.0) / weights.max(axis=0)
+    return np.asarray(np.where(np.isfinite(least), least, otherwise))
 
 
 def _run(

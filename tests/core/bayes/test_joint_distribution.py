@@ -3,6 +3,8 @@ follow their prior. An error in any conditional distribution makes them drift aw
 """
 
 import os
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -36,7 +38,7 @@ def assert_follows(chain, prior):
             )
 
 
-def signal_in_noise():
+def signal_in_noise(width):
     price = arma(60, seed=5)
     spec = {
         "start": "stationary",
@@ -52,11 +54,11 @@ def signal_in_noise():
     model = fitted(
         plain(2 * arma(60, [0.8]) + arma(60, seed=1), price=price), "state_space", **spec
     )
-    coefficient, variance = Prior(mean=0.3, std_dev=0.5), Prior(guess=1.5, weight=6)
+    coefficient, variance = Prior(mean=0.3, std_dev=width), Prior(guess=1.5, weight=6)
     priors = dict.fromkeys(("phi", "push", "slope"), coefficient) | {"q": variance, "h": variance}
 
     def draw(rng, count):
-        points = np.hstack([rng.normal(0.3, 0.5, (count, 3)), 9 / rng.chisquare(6, (count, 2))])
+        points = np.hstack([rng.normal(0.3, width, (count, 3)), 9 / rng.chisquare(6, (count, 2))])
         return points[np.abs(points[:, 0]) < 1]
 
     return model, priors, draw
@@ -74,8 +76,11 @@ def two_levels():
     return model, priors, draw
 
 
-@pytest.mark.parametrize("metropolis", [False, True])
-@pytest.mark.parametrize("case", [signal_in_noise, two_levels])
+# Near a unit root the data pin the parameters down, and Metropolis alone would mix too slowly.
+@pytest.mark.parametrize(
+    ("case", "metropolis"),
+    [(partial(signal_in_noise, 0.5), False), (partial(signal_in_noise, 0.2), True), (two_levels, False), (two_levels, True)],
+)
 def test_the_state_sampler(case, metropolis):
     (model, priors, draw), rng = case(), np.random.default_rng(0)
     target, prior = (
@@ -85,8 +90,11 @@ def test_the_state_sampler(case, metropolis):
     assert target.conjugate == set(range(prior.shape[1]))
     learnt = np.array([*map(target.coordinates, prior[:200])])
     proposal = Proposal(np.eye(learnt.shape[1])).learnt(learnt) if metropolis else None
+    if metropolis:
+        # Alone, because the conjugate draws that follow it would hide its errors.
+        target.roles = replace(target.roles, blocks=[], coefficients={})
     position, chain = state_sampler.Position(prior[0], target.build(prior[0])), []
-    for _ in range(SWEEPS):
+    for _ in range(SWEEPS * (1 + metropolis)):
         system, intercepts = position.instance
         effects = target.regressors @ position.point[target.effects]
         target.data = simulate(system, 5, 1, rng)[0][..., 0] + intercepts + effects
