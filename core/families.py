@@ -6,9 +6,12 @@ from core.adjustment.mstl_family import MSTL
 from core.adjustment.regression.family import REGRESSION
 from core.arima.family import ARIMA
 from core.auto.family import AUTO, AUTO_ARIMA
+from core.bayes_trend.family import BAYES_TREND
+from core.combination.family import COMBINATION
 from core.custom.family import STATE_SPACE
 from core.model.fitting import fit, load, load_estimate, parse_spec, register
 from core.model.spec import Spec
+from core.multivariate.family import ECM, VAR, VARMA, VECM
 from core.smoothing.baselines import DRIFT, MEAN, NAIVE, SEASONAL_NAIVE
 from core.smoothing.brown.family import BROWN
 from core.smoothing.ets.family import ETS
@@ -36,6 +39,12 @@ FAMILIES = {
     "tsb": TSB,
     "regression": REGRESSION,
     "mstl": MSTL,
+    "bayes_trend": BAYES_TREND,
+    "combination": COMBINATION,
+    "var": VAR,
+    "varma": VARMA,
+    "vecm": VECM,
+    "ecm": ECM,
 }
 
 if TYPE_CHECKING:

@@ -1,5 +1,7 @@
 """Automatic ARIMA: choose the differencing, search the orders, and fit the winner."""
 
+import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +12,10 @@ from core.arima.sample import costs
 from core.arima.spec import ArimaSpec
 from core.arima.structure import Differencing
 from core.arrays import Floats
-from core.auto.differences import SEASONAL_WINDOW, differences, flat, seasonal_differences
+from core.auto.differences import differences, flat, seasonal_differences
 from core.auto.order_search import Candidate, highest_orders, rank_candidates, structure_for
 from core.auto.spec import AutoArimaSpec
-from core.decomposition.stl import stl
+from core.decomposition.stl import fill_gaps
 from core.errors import InputError, Notice
 from core.limits import MAX_LAG
 from core.model.estimate import Estimate
@@ -81,7 +83,7 @@ def _usable_period(spec: AutoArimaSpec, series: Series, observed: int) -> tuple[
     return 1, [Notice("season_dropped", f"{reason}, so the model has no season.")]
 
 
-def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> list[ArimaSpec]:
+def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> Iterable[ArimaSpec]:
     known = np.flatnonzero(~np.isnan(series.values))[-max(SEARCH_POINTS, SEARCH_SEASONS * period) :]
     recent = slice(known[0], known[-1] + 1)
     values = series.values[recent]
@@ -92,8 +94,8 @@ def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> list[Arim
     gaps = len(values) - len(known)
     if gaps and costs(len(values), gaps, len(regressors), widest.width, 0)[0] > SEARCH_OPERATIONS:
         latest = slice(-2 * len(known), None)
-        values = _filled(values, period)[latest]
-        regressors = {name: _filled(column, 1)[latest] for name, column in regressors.items()}
+        values = fill_gaps(values, period)[latest]
+        regressors = {name: fill_gaps(column, 1)[latest] for name, column in regressors.items()}
 
     def as_spec(candidate: Candidate) -> ArimaSpec:
         p, q, seasonal_p, seasonal_q = candidate.orders
@@ -115,9 +117,8 @@ def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> list[Arim
         problems[constant] = pose(values, columns, structure_for(plain.orders, differencing))
         if problems[constant].exact is not None:
             return [as_spec(plain)]
-    return [
-        as_spec(c) for c in rank_candidates(problems, differencing, highest, spec.criterion)[:5]
-    ]
+    ranked = rank_candidates(problems, differencing, highest, spec.criterion)
+    return map(as_spec, itertools.islice(ranked, 5))
 
 
 def _less_regression(values: Floats, regressors: dict[str, Floats]) -> Floats:
@@ -142,11 +143,3 @@ def _differencing(spec: AutoArimaSpec, noise: Floats, period: int, values: Float
             Differencing(0, seasonal, period).apply(noise[None])[0], size, 2 - seasonal
         )
     return Differencing(order, seasonal, period)
-
-
-def _filled(values: Floats, period: int) -> Floats:
-    """Gaps filled along straight lines, around the seasonal pattern."""
-    seasonal = stl(values, period, SEASONAL_WINDOW).seasonal if period > 1 else 0 * np.isnan(values)
-    known = np.flatnonzero(~np.isnan(values))
-    line: Floats = np.interp(np.arange(len(values)), known, (values - seasonal)[known])
-    return line + seasonal

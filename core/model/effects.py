@@ -29,7 +29,7 @@ class OutlierSearch(Record):
     )
     """Additive outliers, level shifts and transitory changes; `ramp` is a change of slope."""
     threshold: Annotated[Number, Field(ge=2, le=100)] | None = None
-    """The t-value that counts. By default it rises with the length: 3.5 for 100 points."""
+    """The t-value that counts. By default it rises with the length: 3.8 for 100 points."""
 
 
 class AdjustedSpec(Spec):
@@ -45,6 +45,10 @@ class AdjustedSpec(Spec):
         labels = [event.label for event in self.interventions]
         if len(set(labels)) < len(labels):
             raise ValueError("two `interventions` have the same name")
+        return self
+
+    def outlier_finder(self) -> "AdjustedSpec":
+        """The state-space model whose residuals are searched for outliers."""
         return self
 
     def shared_fields(self) -> dict[str, Any]:
