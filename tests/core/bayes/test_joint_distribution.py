@@ -79,7 +79,12 @@ def two_levels():
 # Near a unit root the data pin the parameters down, and Metropolis alone would mix too slowly.
 @pytest.mark.parametrize(
     ("case", "metropolis"),
-    [(partial(signal_in_noise, 0.5), False), (partial(signal_in_noise, 0.2), True), (two_levels, False), (two_levels, True)],
+    [
+        (partial(signal_in_noise, 0.5), False),
+        (partial(signal_in_noise, 0.2), True),
+        (two_levels, False),
+        (two_levels, True),
+    ],
 )
 def test_the_state_sampler(case, metropolis):
     (model, priors, draw), rng = case(), np.random.default_rng(0)
