@@ -13,6 +13,8 @@ from app.imports.routes import router as imports
 from app.models.insight_routes import router as insights
 from app.models.routes import router as models
 from app.multivariate.routes import router as multivariate
+from app.nowcasts.routes import router as nowcasts
+from app.posteriors.routes import router as posteriors
 from app.reports.routes import router as reports
 from app.series.routes import router as series
 from app.web.routes import router as web
@@ -27,6 +29,8 @@ ROUTERS = (
     models,
     insights,
     multivariate,
+    nowcasts,
+    posteriors,
     backtests,
     aggregates,
     decompose,

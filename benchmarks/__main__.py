@@ -15,6 +15,7 @@ NAMES = [
     "decomposition",
     "imports",
     "multivariate",
+    "factors",
     "accuracy",
     "service",
 ]

@@ -1,6 +1,6 @@
 """The factor model against statsmodels' DynamicFactorMQ, on FRED-MD and FRED-QD.
 
-STATECAST_FRED_DIRECTORY names a folder that holds them as fred_md.csv and fred_qd.csv.
+BENCH_DATA names a folder that holds them as fred_md.csv and fred_qd.csv.
 """
 
 import multiprocessing
@@ -101,8 +101,8 @@ def all_series(path: Path, factors: int) -> list[object]:
 
 
 def main() -> None:
-    if not (folder := os.environ.get("STATECAST_FRED_DIRECTORY")):
-        print("\nThe factor benchmark is skipped: set STATECAST_FRED_DIRECTORY.")
+    if not (folder := os.environ.get("BENCH_DATA")):
+        print("\nThe factor benchmark is skipped: set BENCH_DATA.")
         return
     monthly, quarterly = (Path(folder) / f"fred_{kind}.csv" for kind in ("md", "qd"))
     data = example.read_data(monthly, quarterly)

@@ -6,9 +6,12 @@ from core.adjustment.mstl_family import MSTL
 from core.adjustment.regression.family import REGRESSION
 from core.arima.family import ARIMA
 from core.auto.family import AUTO, AUTO_ARIMA
+from core.bayes.family import BAYESIAN
 from core.bayes_trend.family import BAYES_TREND
 from core.combination.family import COMBINATION
 from core.custom.family import STATE_SPACE
+from core.factors.family import DYNAMIC_FACTOR
+from core.joint.family import MULTIVARIATE_STRUCTURAL
 from core.model.fitting import fit, load, load_estimate, parse_spec, register
 from core.model.spec import Spec
 from core.multivariate.family import ECM, VAR, VARMA, VECM
@@ -45,6 +48,9 @@ FAMILIES = {
     "varma": VARMA,
     "vecm": VECM,
     "ecm": ECM,
+    "dynamic_factor": DYNAMIC_FACTOR,
+    "multivariate_structural": MULTIVARIATE_STRUCTURAL,
+    "bayesian": BAYESIAN,
 }
 
 if TYPE_CHECKING:

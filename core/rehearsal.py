@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from core.adjustment.decompose import decompose, parse_method
+from core.bayes.warmup import compile_kernels
 from core.errors import InputError
 from core.families import FAMILIES, fit, parse_spec
 from core.model.components import component_table
@@ -52,5 +53,7 @@ def everything() -> None:
                 model = _run(_sample(gaps=gaps), type=name, **example)
                 with contextlib.suppress(InputError):
                     component_table(model)
+    compile_kernels()
+    _run(_sample(), type="structural", cycles=[{"kind": "arma"}], restarts=0)
     recursive_residuals(_run(_sample(), type="arima", order=(1, 0, 0)))
     decompose(parse_method({"type": "stl", "robust": True}), _sample())

@@ -148,7 +148,14 @@ class StateSpaceModel(Conditioned):
 
     @lazy
     def _errors(self) -> Moments:
-        return Moments(*map(self.shaped, self.run(self.plain_form(0, {})).one_step_errors()))
+        form = self.plain_form(0, {})
+        if not self.series.names:
+            return self.run(form).one_step_errors().column(0)
+        # Each value against the times before it, and not the other series at its own.
+        means, variances = self.run(form, form.system.design).predicted()
+        errors = self.data(form) - means
+        variances = variances + form.system.noise_variances
+        return Moments(errors, np.where(np.isnan(errors), np.nan, variances))
 
     def components(self, view: View) -> dict[str, Part]:
         form = self.form(0, {})

@@ -6,7 +6,6 @@ import numpy as np
 
 from core.analysis.vector_regression import largest_root
 from core.arrays import Floats
-from core.lazy import lazy
 from core.model.family import Regressors
 from core.model.state_space import StateForm
 from core.multivariate.dynamics import Dynamics
@@ -15,7 +14,6 @@ from core.multivariate.linear import LinearModel
 from core.multivariate.spec import VarmaSpec
 from core.multivariate.varma_estimation import unflattened
 from core.multivariate.varma_likelihood import varma_system
-from core.statespace.filter import Moments
 
 
 class Varma(LinearModel):
@@ -50,14 +48,3 @@ class Varma(LinearModel):
         return StateForm(
             replace(system, design=system.design * scales[:, None]), intercepts, {}, {}
         )
-
-    def one_step_errors(self) -> Moments:
-        return self._joint_errors
-
-    @lazy
-    def _joint_errors(self) -> Moments:
-        """Each value against the times before it, and not the other series at its own."""
-        form = self.form(0, {})
-        means, variances = self.run(form, form.system.design).predicted()
-        errors = self.data(form) - means
-        return Moments(errors, np.where(np.isnan(errors), np.nan, variances))

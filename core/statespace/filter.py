@@ -239,13 +239,13 @@ def _run(
         covariance.copy(),
     )
     filter_steps(
-        np.ascontiguousarray(columns),
-        np.ascontiguousarray(system.design),
-        np.ascontiguousarray(system.noise_variances),
+        _plain(columns),
+        _plain(system.design),
+        _plain(system.noise_variances),
         *result.entries,
-        np.ascontiguousarray(system.disturbance_covariance),
-        np.ascontiguousarray(system.drive),
-        np.ascontiguousarray(readout),
+        _plain(system.disturbance_covariance),
+        _plain(system.drive),
+        _plain(readout),
         result.next_means,
         result.next_covariance,
         result.innovations,
@@ -255,3 +255,9 @@ def _run(
         result.readout_covariances,
     )
     return result
+
+
+def _plain(array: Floats) -> Floats:
+    """A read-only array, as broadcasting makes, would have the kernel compiled a second time."""
+    flags = array.flags
+    return array if flags.c_contiguous and flags.writeable else array.copy()
