@@ -3,26 +3,57 @@
 import gc
 import logging
 import os
-from typing import Annotated, NoReturn
+import signal
+import threading
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app.auth.commands import commands as key_commands
+from app.operations.startup import explained, fail, opened_database, read_settings
+from app.threads import ONE_THREAD
+
+if TYPE_CHECKING:
+    from app.settings import Settings
+
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+cli.add_typer(key_commands, name="keys")
 
 
 @cli.callback()
 def main() -> None:
     """Statecast, a self-hosted forecasting service."""
-    # Series are spread over the cores; BLAS threads on top of that only get in the way.
-    for variable in "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS":
-        os.environ.setdefault(variable, "1")
+    os.environ.update(ONE_THREAD | dict(os.environ))
     logging.basicConfig(format="%(levelname)-9s %(message)s")
     logging.getLogger("statecast").setLevel(logging.INFO)
 
 
-def fail(message: str) -> NoReturn:
-    typer.echo(f"Error: {message}", err=True)
-    raise typer.Exit(1)
+def _prepare_to_run(settings: "Settings") -> None:
+    from app.operations import logs
+
+    key = settings.api_key.get_secret_value().strip() if settings.api_key else ""
+    # A key as short as a word would garble the log, and show itself by where it did.
+    logs.configure(settings.log_format, settings.log_level, key if len(key) >= 8 else None)
+    if settings.broker_url and not find_spec("celery"):
+        fail("STATECAST_BROKER_URL needs Celery. Install Statecast with its `celery` extra.")
+    if settings.broker_url and settings.database_url.startswith("sqlite"):
+        logging.getLogger("statecast").warning(
+            "On SQLite, the server and its workers must open the very same file, on one machine."
+        )
+
+
+def _require_a_key(host: str) -> None:
+    from app.auth import keys
+
+    advice = (
+        f"On {host!r}, other machines could reach the service. Set STATECAST_API_KEY, make a key "
+        "with `statecast keys create`, or listen on 127.0.0.1. "
+    )
+    with opened_database(advice) as database, database.read() as connection:
+        if not keys.every(connection):
+            fail(advice.strip())
 
 
 @cli.command()
@@ -32,40 +63,75 @@ def serve(
 ) -> None:
     """Migrate the database and serve the API."""
     gc.disable()  # loading makes many objects and no garbage; collecting only slows the start
-    from pydantic import ValidationError
-
-    from app.settings import Settings
-
-    given = {
-        name: value for name, value in {"host": host, "port": port}.items() if value is not None
-    }
-    try:
-        settings = Settings(**given)  # type: ignore[arg-type]
-    except ValidationError as error:
-        fail(
-            "; ".join(f"STATECAST_{e['loc'][0]}".upper() + f": {e['msg']}" for e in error.errors())
-        )
+    settings = read_settings(host=host, port=port)
     if not (settings.on_loopback or settings.api_key):
-        fail(
-            f"On {settings.host!r}, other machines could reach the service. Set STATECAST_API_KEY, "
-            "or listen on 127.0.0.1."
-        )
+        _require_a_key(settings.host)
+    _prepare_to_run(settings)
 
     import uvicorn
-    from sqlalchemy.exc import DBAPIError
 
-    from app.database import DatabaseSetupError
     from app.main import create_app
 
-    try:
+    with explained():
         app = create_app(settings)
-    except DatabaseSetupError as error:
-        fail(str(error))
-    except DBAPIError as error:
-        fail(f"The database of STATECAST_DATABASE_URL cannot be opened: {error.orig}")
     gc.freeze()
     gc.enable()
-    uvicorn.run(app, host=settings.host, port=settings.port, server_header=False)
+    uvicorn.run(
+        app,
+        host=settings.host,
+        port=settings.port,
+        server_header=False,
+        log_config=None,
+        access_log=False,  # it would print a link's token
+        ws="none",
+        timeout_graceful_shutdown=settings.shutdown_seconds,
+    )
+
+
+@cli.command()
+def worker(
+    processes: Annotated[int | None, typer.Option(min=1, show_default="one a core")] = None,
+) -> None:
+    """Run jobs: from STATECAST_BROKER_URL if it is set, or else straight from the database."""
+    settings = read_settings(job_workers=processes)
+    settings = read_settings(job_workers=settings.job_workers or settings.workers)
+    _prepare_to_run(settings)
+    with opened_database() as database:
+        if settings.broker_url is None:
+            from app.jobs.supervisor import Supervisor
+
+            stop = threading.Event()
+            for number in signal.SIGINT, signal.SIGTERM:
+                signal.signal(number, lambda *_: stop.set())
+            supervisor = Supervisor(database, settings, threading.Event())
+            supervisor.start()
+            logging.getLogger("statecast").info("Worker ready, with no broker.")
+            stop.wait()
+            supervisor.stop()
+            return
+    from app.jobs.broker import run_worker
+
+    raise typer.Exit(run_worker(settings, settings.job_processes))
+
+
+@cli.command()
+def backup(file: Path) -> None:
+    """Copy the database to a new file. The service may be running."""
+    from app.operations.backup import back_up
+
+    with opened_database(migrate=False) as database:
+        back_up(database, file)
+    typer.echo(f"Backed up to {file}.")
+
+
+@cli.command()
+def restore(file: Path) -> None:
+    """Load a backup into an empty database, of either kind."""
+    from app.operations.backup import restore
+
+    with opened_database(migrate=False) as database:
+        restore(database, file)
+    typer.echo(f"Restored from {file}.")
 
 
 @cli.command("compile")

@@ -6,10 +6,17 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
 
+from app.auth.guard import Guard
 from app.http import docs, problems
-from app.http.auth import RequireKey
+from app.http.limits import Limits
+from app.jobs.supervisor import Supervisor
+from app.models.shortcut import Shortcut
+from app.models.stamps import stamp_reader
+from app.operations.metrics import Metrics
+from app.operations.observer import Observer
 from app.routes import ROUTERS
 from app.runtime import Runtime
 from app.settings import Settings
@@ -28,11 +35,16 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings()
     runtime = Runtime(settings)
     runtime.database.migrate()
+    stamps = stamp_reader(runtime.database)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         threading.Thread(target=warm_up, args=(runtime.compiled.set,), daemon=True).start()
+        supervisor = Supervisor(runtime.database, settings, runtime.jobs_changed)
+        supervisor.start()
         yield
+        supervisor.stop()
+        await stamps.close()
         runtime.close()
 
     app = FastAPI(
@@ -45,11 +57,23 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.runtime = runtime
+    app.state.metrics = Metrics(runtime.database)
     for router in ROUTERS:
         app.include_router(router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     problems.install(app)
     docs.install(app)
-    if settings.api_key:
-        app.add_middleware(RequireKey, key=settings.api_key.get_secret_value())
+    # Each wraps those before it, and every route, whoever adds one.
+    app.add_middleware(Shortcut, runtime=runtime, stamps=stamps)
+    app.add_middleware(Limits, settings=settings)
+    app.add_middleware(Guard, settings=settings, database=runtime.database)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["*"],
+        )
+    app.add_middleware(Observer, metrics=app.state.metrics)
     return app

@@ -1,6 +1,8 @@
 """What one running service holds: its database, its threads and its cache."""
 
 import asyncio
+import contextvars
+import functools
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -25,6 +27,7 @@ class Runtime:
         self.settings = settings
         self.database = Database(settings.database_url)
         self.compiled = threading.Event()
+        self.jobs_changed = threading.Event()
         # Threads use every core because the kernels release the GIL.
         self._pool = ThreadPoolExecutor(settings.workers, "compute")
         self._cache: LRUCache[Hashable, Rendered] = LRUCache(
@@ -35,8 +38,9 @@ class Runtime:
     async def compute(
         self, work: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
-        """Run numerical work off the event loop."""
-        return await asyncio.wrap_future(self._pool.submit(work, *args, **kwargs))
+        """Run numerical work off the event loop, with the request's id and rights."""
+        call = functools.partial(work, *args, **kwargs)
+        return await asyncio.wrap_future(self._pool.submit(contextvars.copy_context().run, call))
 
     async def compute_each(
         self, work: Callable[[Item], Result], items: Sequence[Item]
@@ -54,14 +58,20 @@ class Runtime:
 
     def cached(self, key: Hashable, render: Callable[[], Rendered]) -> Rendered:
         """`key` must hold the revision of everything that the answer depends on."""
-        with self._cache_lock:
-            rendered = self._cache.get(key)
+        rendered = self.recall(key)
         if rendered is None:
             rendered = render()
-            if len(rendered.body) < CACHE_BYTES // 16:
-                with self._cache_lock:
-                    self._cache[key] = rendered
+            self.remember(key, rendered)
         return rendered
+
+    def recall(self, key: Hashable) -> Rendered | None:
+        with self._cache_lock:
+            return self._cache.get(key)
+
+    def remember(self, key: Hashable, rendered: Rendered) -> None:
+        if len(rendered.body) < CACHE_BYTES // 16:
+            with self._cache_lock:
+                self._cache[key] = rendered
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

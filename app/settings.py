@@ -2,9 +2,14 @@
 
 import ipaddress
 import os
+import re
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, SecretStr, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+# Written with commas.
+Words = Annotated[tuple[str, ...], NoDecode]
 
 
 def available_cores() -> int:
@@ -20,6 +25,46 @@ class Settings(BaseSettings):
     api_key: SecretStr | None = None
     workers: int = Field(default_factory=available_cores, ge=1, le=1024)
     max_body_bytes: int = Field(64 * 2**20, ge=1024)
+    max_concurrent_requests: int = Field(512, ge=1)
+    max_requests_per_minute: int = Field(600_000, ge=1)
+    allowed_hosts: Words = ()
+    cors_origins: Words = ()
+    log_format: Literal["auto", "json", "text"] = "auto"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    shutdown_seconds: int = Field(25, ge=0)
+    job_workers: int | None = Field(None, ge=0, le=1024)
+    job_lease_seconds: float = Field(15, ge=1, le=3600)
+    job_retention_days: float = Field(7, gt=0, le=36_500)
+    max_queued_jobs: int = Field(1000, ge=1)
+    broker_url: SecretStr | None = None
+    broker_queue: str = Field("statecast", pattern=r"^[\w.-]{1,100}$")
+
+    @field_validator("allowed_hosts", "cors_origins", mode="before")
+    @classmethod
+    def _split(cls, given: Any) -> tuple[str, ...]:
+        words = given.split(",") if isinstance(given, str) else given
+        return tuple(word.strip().lower().rstrip("/") for word in words if word.strip())
+
+    @field_validator("allowed_hosts")
+    @classmethod
+    def _are_hosts(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[\w.-]+", host) for host in hosts):
+            raise ValueError("write names with no scheme or port, such as forecasts.example")
+        return hosts
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _are_origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"\*|https?://[^/\s*]+", origin) for origin in origins):
+            raise ValueError("write origins with a scheme and no path, such as https://a.example")
+        return origins
+
+    @field_validator("broker_url")
+    @classmethod
+    def _is_amqp(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None and not re.match(r"(py)?amqps?://", url.get_secret_value()):
+            raise ValueError("it must name RabbitMQ, as in amqp://user:password@host/")
+        return url
 
     @field_validator("api_key")
     @classmethod
@@ -27,6 +72,10 @@ class Settings(BaseSettings):
         if key is not None and not key.get_secret_value().strip():
             raise ValueError("the key is only spaces")
         return key
+
+    @property
+    def job_processes(self) -> int:
+        return self.workers if self.job_workers is None else self.job_workers
 
     @property
     def on_loopback(self) -> bool:

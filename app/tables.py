@@ -3,6 +3,7 @@
 from sqlalchemy import (
     JSON,
     BigInteger,
+    Boolean,
     Column,
     ForeignKey,
     Integer,
@@ -90,4 +91,75 @@ aggregate_series = Table(
     metadata,
     Column("aggregate", ForeignKey("aggregates.name", ondelete="CASCADE"), primary_key=True),
     Column("series_id", ForeignKey("series.id"), primary_key=True, index=True),
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("kind", String(32), nullable=False),
+    Column("status", String(32), nullable=False, index=True),
+    Column("total", Integer, nullable=False),
+    Column("done", Integer, nullable=False),
+    Column("failed", Integer, nullable=False),
+    Column("created_at", BigInteger, nullable=False, index=True),
+    Column("started_at", BigInteger),
+    Column("finished_at", BigInteger),
+    Column("expires_at", BigInteger, index=True),
+    # How long it is kept once it has ended.
+    Column("retention", BigInteger, nullable=False),
+    Column("idempotency_key", String(200), unique=True),
+    Column("fingerprint", String(64)),
+    # The request as JSON, less its series.
+    Column("options", LargeBinary, nullable=False),
+    # Of the results as a table, so that a CSV can start before they are all read.
+    Column("header", JSON, nullable=False),
+)
+
+# Work still to do. A chunk is deleted by the transaction that writes its results.
+job_chunks = Table(
+    "job_chunks",
+    metadata,
+    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("job_id", ForeignKey("jobs.id", ondelete="CASCADE"), nullable=False, index=True),
+    # Of its first series, in the job.
+    Column("position", Integer, nullable=False, index=True),
+    Column("attempts", Integer, nullable=False),
+    Column("worker", String(32)),
+    Column("leased_until", BigInteger, nullable=False),
+    # When the broker was told of it, unless a worker has taken it since.
+    Column("sent_at", BigInteger),
+    Column("subjects", LargeBinary, nullable=False),
+    # Never reuse an id: a late worker may still hold that of a finished chunk.
+    sqlite_autoincrement=True,
+)
+
+job_results = Table(
+    "job_results",
+    metadata,
+    Column("job_id", ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("failed", Boolean, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("name", String(200), primary_key=True),
+    Column("digest", String(64), nullable=False, unique=True),
+    Column("read_only", Boolean, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    # A revoked key stays, so that revoking the last one does not open the service.
+    Column("revoked_at", BigInteger),
+)
+
+forecast_links = Table(
+    "forecast_links",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("model_id", ForeignKey("models.id", ondelete="CASCADE"), nullable=False, index=True),
+    Column("name", String(200)),
+    Column("digest", String(64), nullable=False, unique=True),
+    Column("created_at", BigInteger, nullable=False),
 )

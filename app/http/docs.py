@@ -6,6 +6,7 @@ from fastapi import FastAPI, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.staticfiles import StaticFiles
 
+from app.auth.guard import OPEN_PATHS
 from app.http.problems import MEDIA_TYPE, Problem
 
 _PROBLEM = {
@@ -43,11 +44,14 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
     for unused in "HTTPValidationError", "ValidationError":
         components["schemas"].pop(unused, None)
     components["schemas"]["Problem"] = Problem.model_json_schema()
-    components["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
+    components["securitySchemes"] = {
+        "apiKey": {"type": "http", "scheme": "bearer"},
+        "basic": {"type": "http", "scheme": "basic", "description": "The key as the password."},
+    }
     for path, operations in document["paths"].items():
         for operation in operations.values():
             operation["responses"].pop("422", None)
-            if path.startswith("/v1"):
+            if path not in OPEN_PATHS:
                 operation["responses"] |= {"4XX": _PROBLEM, "5XX": _PROBLEM}
-                operation["security"] = [{"apiKey": []}, {}]
+                operation["security"] = [{"apiKey": []}, {"basic": []}, {}]
     return document

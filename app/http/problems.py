@@ -8,9 +8,9 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from sqlalchemy import exc
 from starlette.exceptions import HTTPException
 
+from app.database import UNAVAILABLE
 from app.errors import status_of
 from app.http.responses import Answer
 from core.errors import InputError, listing, quoted
@@ -36,6 +36,8 @@ def problem(status: int, code: str, detail: str) -> dict[str, Any]:
 def problem_response(
     status: int, code: str, detail: str, headers: Mapping[str, str] | None = None
 ) -> Response:
+    if status in (429, 503):
+        headers = {"retry-after": "5", **(headers or {})}
     return Response(json.dumps(problem(status, code, detail)), status, headers, MEDIA_TYPE)
 
 
@@ -67,7 +69,7 @@ def _describe(error: Mapping[str, Any]) -> str:
     return f"{field}: {message[0].lower()}{message[1:]}{shown}"
 
 
-async def _handle(request: Request, error: Exception) -> Response:
+async def respond_to(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = invalid(error.errors())
     if isinstance(error, InputError):
@@ -76,20 +78,15 @@ async def _handle(request: Request, error: Exception) -> Response:
         status = HTTPStatus(error.status_code)
         detail = f"{error.detail}: {request.method} {quoted(request.url.path)}. See /docs."
         return problem_response(status, status.name.lower(), detail, error.headers)
-    if isinstance(error, exc.OperationalError | exc.TimeoutError):
+    if isinstance(error, UNAVAILABLE):
         log.error("The database is unavailable: %s", getattr(error, "orig", error))
         detail = "The database is unavailable or busy. Try again."
-        return problem_response(503, "database_unavailable", detail, {"retry-after": "5"})
+        return problem_response(503, "database_unavailable", detail)
+    log.error("A request failed.", exc_info=error)
     return problem_response(500, "internal_error", "Statecast failed. Its log has the cause.")
 
 
 def install(app: FastAPI) -> None:
-    kinds = (
-        RequestValidationError,
-        InputError,
-        HTTPException,
-        exc.OperationalError,
-        exc.TimeoutError,
-    )
-    for kind in (*kinds, Exception):
-        app.add_exception_handler(kind, _handle)
+    """Any other error reaches `app.operations.observer`, which answers with the request's id."""
+    for kind in RequestValidationError, InputError, HTTPException, *UNAVAILABLE:
+        app.add_exception_handler(kind, respond_to)

@@ -11,27 +11,16 @@ from fastapi.routing import APIRoute
 from starlette.requests import ClientDisconnect
 
 from app.errors import Refusal
+from app.http.nesting import check_count, check_depth, outline
 from core.errors import InputError, listing, quoted
 
 
 async def read_body(request: Request) -> bytes:
-    """Stops as soon as the limit is passed, whether or not a length was declared."""
-    limit = request.app.state.runtime.settings.max_body_bytes
-    too_large = Refusal(
-        413, "body_too_large", f"The body is larger than the limit of {limit} bytes."
-    )
-    declared = request.headers.get("content-length", "")
-    if declared.isdecimal() and int(declared) > limit:
-        raise too_large
-    body = bytearray()
+    """`app.http.limits` stops it at the limit."""
     try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > limit:
-                raise too_large
+        return b"".join([chunk async for chunk in request.stream()])
     except ClientDisconnect:
         raise Refusal(400, "incomplete_body", "The body ended early.") from None
-    return bytes(body)
 
 
 def _parse_json(body: bytes, content_type: str) -> Any:
@@ -41,10 +30,17 @@ def _parse_json(body: bytes, content_type: str) -> Any:
         raise Refusal(415, "unsupported_media_type", detail)
     try:
         encoding = json.detect_encoding(body)
-        return orjson.loads(body if encoding == "utf-8" else body.decode(encoding))
+        text = body if encoding == "utf-8" else body.decode(encoding).encode()
+        brackets = outline(text)
+        check_count(brackets)
+        parsed = orjson.loads(text)
+    except Refusal:
+        raise
     except ValueError as error:
         hint = " A missing value is null." if b"NaN" in body or b"Infinity" in body else ""
         raise Refusal(400, "invalid_json", f"The body is not valid JSON: {error}.{hint}") from None
+    check_depth(brackets)
+    return parsed
 
 
 class _ReadRequest(Request):

@@ -54,6 +54,16 @@ def find(connection: Connection, model_id: str) -> Link:
     return _link(rows)
 
 
+def stamp_query(placeholder: str) -> str:
+    """What `find` knows of a model's changes, as SQL for a driver to run by itself."""
+    return (
+        "SELECT models.version, series.revision FROM models"
+        " JOIN model_series ON model_series.model_id = models.id"
+        " JOIN series ON series.id = model_series.series_id"
+        f" WHERE models.id = {placeholder} ORDER BY model_series.position"
+    )
+
+
 def read_version(connection: Connection, link: Link, version: int | None) -> Version:
     own = (
         model_versions.c.model_id == link.id,

@@ -84,14 +84,14 @@ def test_every_example_in_the_openapi_document_works(client):
                 method, path.format(name="sales", id=model_id), json=example["value"]
             )
             assert response.is_success, (path, response.text)
-            assert '"error":' not in response.text
+            assert '"error":{' not in response.text
             model_id = response.json()["id"] if path == "/v1/models" else model_id
             sent += 1
     assert sent > 8
 
 
 def test_the_docs_page_loads_only_what_the_service_serves(client):
-    page = client.get("/").text
+    page = client.get("/docs").text
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert len(assets) == 3
     assert "//" not in "".join(assets)

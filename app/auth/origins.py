@@ -1,0 +1,57 @@
+"""Keeping out web pages, which a browser lets send requests to any address."""
+
+import functools
+import ipaddress
+
+from starlette.datastructures import Headers
+from starlette.types import Scope
+
+from app.errors import Refusal
+from app.settings import Settings
+from core.errors import quoted
+
+
+def _without_port(host: str) -> str:
+    return host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+
+
+@functools.lru_cache(maxsize=256)
+def _needs_no_dns(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return name in ("", "localhost") or name.endswith(".localhost")
+    return True
+
+
+def check_host(scope: Scope, headers: Headers, settings: Settings) -> None:
+    """A page can point its own name at this machine, and so pass for the service's own."""
+    name = _without_port(headers.get("host", "").lower()).removesuffix(".")
+    listening_as = (scope.get("server") or [None])[0]
+    if not (_needs_no_dns(name) or name == listening_as or name in settings.allowed_hosts):
+        raise Refusal(
+            403,
+            "host_not_allowed",
+            f"With no API key, the service does not answer to the name {quoted(name)}. Use "
+            "127.0.0.1, make a key, or add the name to STATECAST_ALLOWED_HOSTS.",
+        )
+
+
+def check_origin(headers: Headers, settings: Settings) -> None:
+    origin, site = headers.get("origin", "").lower(), headers.get("sec-fetch-site")
+    if site == "same-origin":
+        return
+    if origin:
+        own = origin.partition("://")[2] == headers.get("host", "").lower()
+        # `*` is for callers that send a key, and never opens a service without one.
+        if own or (origin != "*" and origin in settings.cors_origins):
+            return
+    # Following a link shows the answer to the user, and not to the page.
+    elif site in (None, "none") or headers.get("sec-fetch-dest") == "document":
+        return
+    raise Refusal(
+        403,
+        "origin_not_allowed",
+        f"A page on {quoted(origin) if origin else 'another site'} may not use this service. Add "
+        "its origin to STATECAST_CORS_ORIGINS.",
+    )

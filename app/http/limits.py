@@ -1,0 +1,89 @@
+"""Limits that hold for every route: rate, requests under way, and the size of bodies."""
+
+import math
+import time
+from collections import Counter
+
+from cachetools import LRUCache
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.errors import Refusal
+from app.http.problems import problem_response
+from app.settings import Settings
+
+# Bodies held at once, since each takes some ten times its size when parsed.
+BODIES_AT_ONCE = 4
+LEAST_ROOM_BYTES = 256 * 2**20
+
+
+class RateLimit:
+    """A bucket for each caller, which holds a minute's requests and refills evenly."""
+
+    def __init__(self, per_minute: int) -> None:
+        self.per_minute = per_minute
+        self._buckets: LRUCache[str, tuple[float, float]] = LRUCache(100_000)
+
+    def wait(self, caller: str, now: float) -> float:
+        """Seconds until this caller may go on. At 0, the request has been counted."""
+        left, since = self._buckets.get(caller) or (self.per_minute, now)
+        left = min(left + (now - since) * self.per_minute / 60, self.per_minute)
+        if left < 1:
+            return (1 - left) * 60 / self.per_minute
+        self._buckets[caller] = left - 1, now
+        return 0
+
+
+class Limits:
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self.app = app
+        self._settings = settings
+        self._rate = RateLimit(settings.max_requests_per_minute)
+        self._under_way: Counter[bool] = Counter()
+        self._room = max(BODIES_AT_ONCE * settings.max_body_bytes, LEAST_ROOM_BYTES)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        # The open paths have no caller. They read no body, and must answer under any load.
+        if (caller := scope.get("statecast.caller")) is None:
+            await self.app(scope, receive, send)
+            return
+        if wait := self._rate.wait(caller, time.monotonic()):
+            detail = f"This key is past its limit of {self._rate.per_minute} requests a minute."
+            retry = {"retry-after": str(math.ceil(wait))}
+            await problem_response(429, "rate_limited", detail, retry)(scope, receive, send)
+            return
+        # Reads are counted apart, so that a queue of fits never shuts out a dashboard.
+        reads, received = scope["method"] in ("GET", "HEAD"), 0
+
+        async def counted() -> Message:
+            nonlocal received
+            message = await receive()
+            size = len(message.get("body", b""))
+            self._check(received + size, size)
+            received += size
+            self._room -= size
+            return message
+
+        try:
+            declared = Headers(scope=scope).get("content-length", "")
+            size = int(declared[:20]) if declared.isdecimal() else 0
+            self._check(size, size)
+            if self._under_way[reads] >= (most := self._settings.max_concurrent_requests):
+                detail = f"{most} requests are under way, which is the limit. Try again."
+                raise Refusal(503, "overloaded", detail)
+        except Refusal as error:
+            await problem_response(error.status, error.code, error.detail)(scope, receive, send)
+            return
+        self._under_way[reads] += 1
+        try:
+            await self.app(scope, counted, send)
+        finally:
+            self._under_way[reads] -= 1
+            self._room += received
+
+    def _check(self, whole: int, more: int) -> None:
+        if whole > (limit := self._settings.max_body_bytes):
+            detail = f"The body is larger than the limit of {limit} bytes."
+            raise Refusal(413, "body_too_large", detail)
+        if more > self._room:
+            raise Refusal(503, "overloaded", "Too many large bodies are under way. Try again.")

@@ -1,0 +1,1 @@
+"""Work on many series that outlives its request. See docs/jobs.md."""

@@ -1,0 +1,87 @@
+"""The server's own pool. Processes, so that a job neither holds its GIL nor can crash it."""
+
+import json
+import logging
+import os
+import secrets
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+from app.database import Database
+from app.jobs import chunks
+from app.settings import Settings
+from app.threads import ONE_THREAD
+
+log = logging.getLogger("statecast.jobs")
+
+
+class LocalPool:
+    interval = 0.5
+
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database = database
+        self._settings = settings
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+
+    def step(self) -> None:
+        self._reap()
+        with self._database.read() as connection:
+            waiting = chunks.count_free(connection, self._settings.job_processes)
+            busy = chunks.workers(connection) if waiting else set()
+        if not waiting:
+            return
+        idle = [process for name, process in self._processes.items() if name not in busy]
+        for process in idle:
+            _tell(process, b"")
+        room = self._settings.job_processes - len(self._processes)
+        for _ in range(min(room, waiting - len(idle))):
+            self._start()
+
+    def _reap(self) -> None:
+        for name, process in list(self._processes.items()):
+            if process.poll() is None:
+                continue
+            if process.returncode:
+                with self._database.write() as connection:
+                    chunks.release(connection, name, blameless=False)
+                log.warning("A job worker died, with status %d.", process.returncode)
+            _hang_up(self._processes.pop(name))
+
+    def _start(self) -> None:
+        name = secrets.token_hex(8)
+        # With -P and this path, an `app` in the working folder is not mistaken for ours.
+        environment = {**ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+        self._processes[name] = process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "app.jobs.process"],
+            stdin=subprocess.PIPE,
+            bufsize=0,
+            env=environment,
+        )
+        needed = {"database_url", "job_lease_seconds", "log_format", "log_level"}
+        _tell(
+            process, json.dumps(self._settings.model_dump(include=needed) | {"name": name}).encode()
+        )
+
+    def close(self) -> None:
+        """Each gives back its chunk, which loses a few seconds of work at most."""
+        for process in self._processes.values():
+            _hang_up(process)
+        deadline = time.monotonic() + 5
+        for process in self._processes.values():
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(max(deadline - time.monotonic(), 0))
+            process.kill()
+            process.wait()
+
+
+def _tell(process: subprocess.Popen[bytes], line: bytes) -> None:
+    assert process.stdin
+    with suppress(OSError):  # it has just ended
+        process.stdin.write(line + b"\n")
+
+
+def _hang_up(process: subprocess.Popen[bytes]) -> None:
+    assert process.stdin
+    process.stdin.close()

@@ -1,0 +1,137 @@
+"""Accepting, describing and cancelling jobs."""
+
+import hashlib
+import secrets
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import orjson
+from sqlalchemy import Connection, func, select
+
+from app.database import Database, insert_if_absent
+from app.errors import Refusal
+from app.jobs import chunks, schemas, store
+from app.jobs.schemas import MAX_JOB_NUMBERS, MAX_JOB_SERIES, AnyJob, Selection
+from app.jobs.store import Job
+from app.moments import format_moment, now
+from app.settings import Settings
+from app.tables import jobs, model_series, series
+from core.errors import InputError, quoted
+from core.evaluation.origins import USUAL_WINDOWS
+from core.limits import MAX_HORIZON
+
+LARGEST_CHUNK = 64
+# A small job is cut this fine, so that it still uses every worker.
+FEWEST_CHUNKS = 32
+CHUNK_POINTS = 100_000
+
+
+def describe(job: Job) -> dict[str, Any]:
+    fields = {name: getattr(job, name) for name in schemas.Job.model_fields}
+    moments = {name: at for name, at in fields.items() if name.endswith("_at") and at is not None}
+    return fields | {name: format_moment(at) for name, at in moments.items()}
+
+
+def submit(
+    database: Database, settings: Settings, request: AnyJob, body: dict[str, Any], key: str | None
+) -> Job:
+    """`body` is the request as it was sent. The job is on disk when this returns."""
+    fingerprint = key and hashlib.sha256(orjson.dumps(body, None, orjson.OPT_SORT_KEYS)).hexdigest()
+    field = "models" if request.kind == "refit" else "series"
+    subjects = getattr(request, field)
+    with database.read() as connection:
+        if key and (earlier := store.with_key(connection, key)):
+            return _repeated(earlier, fingerprint)
+        if store.backlog(connection)[0] >= settings.max_queued_jobs:
+            detail = f"{settings.max_queued_jobs} jobs are waiting, which is the limit. Try again."
+            raise Refusal(429, "too_many_jobs", detail)
+        if isinstance(subjects, Selection):
+            subjects = _selected(connection, subjects.prefix, field)
+    _check_size(request, subjects)
+    job_id = secrets.token_hex(8)
+    with database.write() as connection:
+        if key:
+            store.free_key(connection, key)
+        insert_if_absent(
+            connection,
+            jobs,
+            id=job_id,
+            kind=request.kind,
+            status="queued",
+            total=len(subjects),
+            done=0,
+            failed=0,
+            created_at=now(),
+            retention=round(settings.job_retention_days * 86_400e6),
+            idempotency_key=key,
+            fingerprint=fingerprint,
+            options=orjson.dumps(body | {field: {"prefix": ""}}),
+            header=[],
+        )
+        if key and (first := store.with_key(connection, key)) and first.id != job_id:
+            return _repeated(first, fingerprint)
+        chunks.add(connection, job_id, _cut(subjects))
+        return store.find(connection, job_id)
+
+
+def _repeated(job: Job, fingerprint: str | None) -> Job:
+    if job.fingerprint != fingerprint:
+        detail = f"This `Idempotency-Key` made job {job.id}, from another request. Use a new key."
+        raise Refusal(409, "idempotency_key_reused", detail)
+    return job
+
+
+def _selected(connection: Connection, prefix: str, field: str) -> list[str]:
+    # LIKE would ignore case on SQLite.
+    starts = func.substr(series.c.name, 1, len(prefix)) == prefix
+    query = select(series.c.name)
+    if field == "models":
+        query = select(model_series.c.model_id).join(series).distinct()
+    found = sorted(connection.execute(query.where(starts).limit(MAX_JOB_SERIES + 1)).scalars())
+    if not found:
+        what = "series" if field == "series" else "model has a series whose name"
+        detail = f"No stored {what} starts with {quoted(prefix)}."
+        raise InputError("nothing_selected", detail)
+    if len(found) > MAX_JOB_SERIES:
+        detail = f"The prefix takes more than the limit of {MAX_JOB_SERIES} {field}. Narrow it."
+        raise InputError("job_too_large", detail)
+    return found
+
+
+def _check_size(request: AnyJob, subjects: Sequence[Any]) -> None:
+    if isinstance(request, schemas.ForecastJob):
+        own = (each.get("horizon") if isinstance(each, dict) else None for each in subjects)
+        horizons = [each or request.horizon for each in own]
+        if not any(horizons):
+            raise InputError("invalid_request", "`horizon` is required, on the series or the job.")
+        steps = sum(h for h in horizons if isinstance(h, int) and 0 < h <= MAX_HORIZON)
+    elif isinstance(request, schemas.BacktestJob):
+        windows = (request.windows or USUAL_WINDOWS) if request.keep_errors else 1
+        steps = len(subjects) * request.horizon * windows * (len(request.models) + 1)
+    else:
+        return
+    if (numbers := steps * (1 + 2 * len(request.levels))) > MAX_JOB_NUMBERS:
+        raise InputError(
+            "job_too_large",
+            f"The results would hold {numbers} points and bounds, and the limit is "
+            f"{MAX_JOB_NUMBERS}. Split the job.",
+        )
+
+
+def _cut(subjects: Sequence[Any]) -> Iterator[tuple[int, Sequence[Any]]]:
+    most = min(max(len(subjects) // FEWEST_CHUNKS, 1), LARGEST_CHUNK)
+    start = points = 0
+    for stop, subject in enumerate(subjects, 1):
+        values = subject.get("values") if isinstance(subject, dict) else None
+        points += len(values) if isinstance(values, list) else 0
+        if stop - start == most or points > CHUNK_POINTS or stop == len(subjects):
+            yield start, subjects[start:stop]
+            start, points = stop, 0
+
+
+def cancel(database: Database, job_id: str, *, purge: bool) -> Job:
+    with database.write() as connection:
+        job = store.find(connection, job_id, lock=True)
+        if job.status in store.UNFINISHED:
+            job = store.end(connection, job, "cancelled")
+        return store.change(connection, job, expires_at=now()) if purge else job

@@ -1,0 +1,1 @@
+"""Running the service: logs, metrics and backups. See docs/operations.md."""
