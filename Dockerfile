@@ -5,7 +5,7 @@ COPY app app
 COPY core core
 COPY migrations migrations
 RUN python -m venv /opt/statecast \
-    && /opt/statecast/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/statecast/bin/pip install --no-cache-dir --constraint constraints.txt ".[celery]"
 
 FROM python:3.12-slim
 RUN useradd --uid 10001 --no-create-home statecast \

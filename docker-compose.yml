@@ -1,7 +1,8 @@
 services:
   api:
     build: .
-    environment:
+    environment: &settings
+      STATECAST_BROKER_URL: amqp://statecast:${RABBITMQ_PASSWORD:?Set RABBITMQ_PASSWORD to letters and digits}@broker/
       STATECAST_API_KEY: ${STATECAST_API_KEY:?Set STATECAST_API_KEY to the key that clients will send}
       STATECAST_DATABASE_URL: postgresql://statecast@database/statecast
       # Apart from the URL, so that it may hold any character.
@@ -11,6 +12,26 @@ services:
     depends_on:
       database:
         condition: service_healthy
+    restart: unless-stopped
+
+  # docker compose up --scale worker=4
+  worker:
+    build: .
+    command: [worker]
+    environment: *settings
+    healthcheck:
+      disable: true
+    depends_on:
+      database:
+        condition: service_healthy
+    restart: unless-stopped
+
+  # It needs no volume: the database knows what is left to do.
+  broker:
+    image: rabbitmq:4
+    environment:
+      RABBITMQ_DEFAULT_USER: statecast
+      RABBITMQ_DEFAULT_PASS: ${RABBITMQ_PASSWORD:?Set RABBITMQ_PASSWORD to letters and digits}
     restart: unless-stopped
 
   database:

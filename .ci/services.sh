@@ -39,7 +39,30 @@ start_postgresql() {
     export STATECAST_TEST_POSTGRES_URL="postgresql://statecast@127.0.0.1:$port/postgres"
 }
 
+# With a port mapper and settings of its own, so that it never meets the machine's broker.
+start_rabbitmq() {
+    local port mapper home="$scratch/rabbitmq"
+    port=$(free_port) mapper=$(free_port)
+    mkdir "$home"
+    echo "listeners.tcp.1 = 127.0.0.1:$port" >"$home/rabbitmq.conf"
+    epmd -port "$mapper" -address 127.0.0.1 >/dev/null 2>&1 &
+    mapper_pid=$!
+    HOME="$home" ERL_EPMD_PORT="$mapper" RABBITMQ_NODENAME=statecast@localhost \
+        RABBITMQ_DIST_PORT="$(free_port)" RABBITMQ_CONF_ENV_FILE="$home/none" \
+        RABBITMQ_CONFIG_FILE="$home/rabbitmq.conf" RABBITMQ_ENABLED_PLUGINS_FILE="$home/plugins" \
+        RABBITMQ_MNESIA_BASE="$home/data" RABBITMQ_LOG_BASE="$home/log" RUNNING_UNDER_SYSTEMD=true \
+        RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS="-start_epmd false -kernel inet_dist_use_interface {127,0,0,1}" \
+        /usr/lib/rabbitmq/bin/rabbitmq-server >"$home/out" 2>&1 &
+    broker_pid=$!
+    until (: <"/dev/tcp/127.0.0.1/$port") 2>/dev/null; do
+        kill -0 "$broker_pid" || { cat "$home/out"; return 1; }
+        sleep 0.5
+    done
+    export STATECAST_TEST_BROKER_URL="amqp://guest:guest@127.0.0.1:$port/"
+}
+
 stop_services() {
+    for pid in ${broker_pid:-} ${mapper_pid:-}; do kill -9 "$pid" 2>/dev/null || true; done
     if [ -f "$scratch/postgresql/postmaster.pid" ]; then
         postgresql pg_ctl stop --silent --mode immediate --pgdata "$scratch/postgresql"
     fi

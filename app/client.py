@@ -2,8 +2,9 @@
 
 import random
 import time
+import uuid
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from json import dumps
@@ -237,6 +238,37 @@ class Client:
 
     def anomalies(self, id: str, **query: Any) -> pd.DataFrame:
         return self._view(id, "anomalies", "anomalies", query)
+
+    def submit_job(self, kind: str, **fields: Any) -> Json:
+        """`fields` are the job's own, as JSON. A retry never makes a second job."""
+        body, key = {"kind": kind, **fields}, {"idempotency-key": uuid.uuid4().hex}
+        request = self._http.build_request("POST", "/v1/jobs", json=body, headers=key)
+        if not (response := self._send(request, True)).is_success:
+            raise _refusal(response)
+        return dict(response.json())
+
+    def wait_for_job(self, id: str, progress: Callable[[Json], object] | None = None) -> Json:
+        """Until it ends. `progress` is given the job twice a second."""
+        while True:
+            job = self.request("GET", _path("jobs", id))
+            if progress:
+                progress(job)
+            if job["finished_at"]:
+                return job
+            time.sleep(0.5)
+
+    def job_results(self, id: str) -> list[Json]:
+        results: list[Json] = []
+        while True:
+            page = self.request(
+                "GET", _path("jobs", id, "results"), limit=1000, offset=len(results)
+            )
+            results += page["results"]
+            if page["next"] is None:
+                return results
+
+    def cancel_job(self, id: str) -> Json:
+        return self.request("DELETE", _path("jobs", id), safe=True)
 
     def request(
         self, method: str, path: str, body: Any = None, /, *, safe: bool = False, **query: Any

@@ -8,6 +8,7 @@ import uuid
 import pytest
 from fastapi.testclient import TestClient
 
+from app.client import Client
 from app.jobs import chunks
 from app.jobs.runner import Runner
 from app.main import create_app
@@ -101,6 +102,13 @@ def test_a_job_resumes_after_kill_9_with_each_series_once(database_url):
     with server(database_url, "/healthz") as (_, client):
         assert wait_for(client, job, 600)["failed"] == 0
         assert ok(client.get("/v1/models"))["total"] == 600
+
+
+def test_the_client_follows_a_job(sqlite_url):
+    with server(sqlite_url, "/healthz") as (_, http), Client(str(http.base_url)) as api:
+        job, seen = api.submit_job("forecast", series=many(3), horizon=1, model=NAIVE), []
+        assert api.wait_for_job(job["id"], seen.append)["done"] == seen[-1]["done"] == 3
+        assert column(api.job_results(job["id"]), "id") == ["s0", "s1", "s2"]
 
 
 def test_a_job_runs_on_celery(postgresql_url):
