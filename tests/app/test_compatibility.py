@@ -1,0 +1,30 @@
+"""What earlier releases stored and promised still holds."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+from fastapi.testclient import TestClient
+
+from app.main import create_app
+from app.settings import Settings
+from core.families import FAMILIES
+from tests.compatibility.database import DUMP, FORECASTS, forecast
+from tests.compatibility.openapi import SNAPSHOT, breaks, outline
+
+
+def test_a_stored_model_of_every_family_forecasts_as_it_did(sqlite_url):
+    expected = json.loads(FORECASTS.read_text())
+    assert expected.keys() == FAMILIES.keys()
+    with closing(sqlite3.connect(sqlite_url.removeprefix("sqlite:///"))) as connection:
+        connection.executescript(DUMP.read_text())
+    with TestClient(create_app(Settings(database_url=sqlite_url))) as client:
+        for name, model in expected.items():
+            rows = [pytest.approx(row, rel=1e-9) for row in model["forecast"]]
+            assert forecast(client, model["id"]) == rows, name
+
+
+def test_the_api_has_no_breaking_change(client):
+    assert breaks(json.loads(SNAPSHOT.read_text()), outline(client.app.openapi())) == []
+    assert len(breaks({"a": "x y!", "b": ""}, {"a": "y z! w"})) == 3
