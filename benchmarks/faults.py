@@ -1,4 +1,4 @@
-"""Rounds of kill -9 on a server on SQLite, during writes and jobs. About two minutes."""
+"""Rounds of kill -9 on a server on SQLite, during writes and jobs. It takes some minutes."""
 
 import contextlib
 import random

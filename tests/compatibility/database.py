@@ -30,7 +30,7 @@ def main():
                 values = np.round(series["values"] + rng.normal(0, 100, 96)).tolist()
                 ok(client.put(f"/v1/series/{name}", json=series | {"values": values}), 201)
             for name, family in FAMILIES.items():
-                spec = {"type": name, **family.examples[0]}
+                spec = {"type": name, **next(iter(family.examples), {})}
                 # A spec for several series may fix how many.
                 for names in (["a", "b", "c"], ["a", "b"], "a")[0 if family.multivariate else 2 :]:
                     made = client.post("/v1/models", json={"series": names, "model": spec})
