@@ -15,6 +15,8 @@ from core.families import FAMILIES
 from tests.support.http import ok
 from tests.support.samples import sncf
 
+# For `state_space`, which has no examples of its own.
+WALK = {"design": [[1]], "transition": [[1]], "disturbance_covariance": [[1e4]]}
 DUMP, FORECASTS = (Path(__file__).with_name(name) for name in ("database.sql", "forecasts.json"))
 
 
@@ -30,7 +32,7 @@ def main():
                 values = np.round(series["values"] + rng.normal(0, 100, 96)).tolist()
                 ok(client.put(f"/v1/series/{name}", json=series | {"values": values}), 201)
             for name, family in FAMILIES.items():
-                spec = {"type": name, **next(iter(family.examples), {})}
+                spec = {"type": name, **next(iter(family.examples), WALK)}
                 # A spec for several series may fix how many.
                 for names in (["a", "b", "c"], ["a", "b"], "a")[0 if family.multivariate else 2 :]:
                     made = client.post("/v1/models", json={"series": names, "model": spec})
