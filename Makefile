@@ -9,7 +9,8 @@ run: $(VENV)/.run
 	$(BIN)/statecast serve
 
 test: $(VENV)/.test
-	$(BIN)/pytest
+	$(BIN)/statecast compile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -20,6 +21,7 @@ lint: $(VENV)/.lint
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
 
 # Needs R with the forecast and jsonlite packages. ONLY=name runs one benchmark.
+# BENCH_DATA=folder supplies the M4 and FRED files; see docs/benchmarks.md.
 bench: $(BENCH_VENV)/.installed
 	$(BENCH_VENV)/bin/python -m benchmarks $(ONLY)
 

@@ -22,7 +22,7 @@ def test_a_stored_model_of_every_family_forecasts_as_it_did(sqlite_url):
     with TestClient(create_app(Settings(database_url=sqlite_url))) as client:
         for name, model in expected.items():
             rows = [pytest.approx(row, rel=1e-9) for row in model["forecast"]]
-            assert forecast(client, model["id"]) == rows, name
+            assert forecast(client, model["id"], name) == rows, name
 
 
 def test_the_api_has_no_breaking_change(client):

@@ -10,30 +10,10 @@ from numpy.testing import assert_allclose
 from core.errors import InputError
 from core.families import FAMILIES, fit, load, parse_spec
 from core.model.document import to_document
-from tests.support.samples import LOCAL_LEVEL, arma, read, sncf, with_gaps
+from tests.support.families import ONE_SERIES, OTHERS, PANEL
+from tests.support.samples import read, sncf, with_gaps
 
 TRAFFIC = np.array(sncf(216)["values"])
-# Three series around one wandering factor.
-PANEL = np.column_stack([1000 + 40 * arma(216, [0.8]) + 20 * arma(216, seed=k) for k in (1, 2, 3)])
-
-# For the families whose own examples cannot be one series alone.
-OTHERS = {
-    "var": {},
-    "varma": {"order": [1, 0]},
-    "vecm": {"lags": 1, "rank": 2},
-    "dynamic_factor": {},
-    "multivariate_structural": {"independent": ["irregular"]},
-    "ecm": {},
-    "bayesian": {"model": LOCAL_LEVEL, "chains": 2, "draws": 50, "warmup": 30},
-    "state_space": {
-        "design": [[1]],
-        "transition": [[1]],
-        "disturbance_covariance": [["level"]],
-        "noise_covariance": [["noise"]],
-        "parameters": {"level": {"lower": 0}, "noise": {"lower": 0}},
-    },
-}
-ONE_SERIES = "ecm", "bayesian", "state_space"
 SPECS = [
     {"type": name, **spec}
     for name, family in FAMILIES.items()
