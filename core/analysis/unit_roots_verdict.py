@@ -8,6 +8,7 @@ from pydantic import Field
 from core.analysis.deterministic import Deterministic, seasons_of, values_of
 from core.analysis.lag_order import MAX_LAGS
 from core.analysis.unit_roots import Outcome, Significance, dickey_fuller, kpss, phillips_perron
+from core.analysis.unit_roots_schmidt_phillips import schmidt_phillips
 from core.analysis.vector_regression import Columns, too_few
 from core.errors import InputError, Notice
 from core.schema import Flag, Integer, Record
@@ -36,7 +37,9 @@ class UnitRootOptions(HypothesisOptions):
     lags: Lags | None = None
     """Lagged differences in the Dickey-Fuller test. By default chosen by AIC."""
     bandwidth: Bandwidth | None = None
-    """Of the long-run variance in the other two tests."""
+    """Of the long-run variance in the other tests."""
+    schmidt_phillips: Flag = False
+    """Add that test, which always allows a trend. It has no say in the verdict."""
 
 
 class _Round(NamedTuple):
@@ -97,18 +100,21 @@ def unit_root_report(series: Series, options: UnitRootOptions) -> dict[str, Any]
     message = found.message
     if differences and n < SHORT:
         message += " With so few points, a slow return would look the same."
+    tests = found.tests
+    if options.schmidt_phillips:
+        tests = [*tests, schmidt_phillips(values, options.bandwidth, seasons)]
     return {
         "verdict": found.verdict,
         "message": message,
         "differences": differences,
         "deterministic": found.deterministic,
         "tests": [
-            outcome_row(test, options.significance, null)
-            for test, null in zip(
-                found.tests, ("unit_root", "unit_root", "stationary"), strict=True
+            outcome_row(
+                test, options.significance, "stationary" if test.test == "kpss" else "unit_root"
             )
+            for test in tests
         ],
-        "warnings": _cautions(found.tests, options.significance) + season_notices(series, seasons),
+        "warnings": _cautions(tests, options.significance) + season_notices(series, seasons),
     }
 
 

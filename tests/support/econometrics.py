@@ -1,0 +1,40 @@
+"""Simulated panels, and equations in short."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from core.series.series import Series
+
+
+def ar1(rng, n, root=0.5):
+    return lfilter([1], [1, -root], rng.normal(size=n + 50))[50:]
+
+
+def named(**columns):
+    return Series(np.column_stack(list(columns.values())), names=tuple(columns))
+
+
+def by(rows, key="test"):
+    return {row[key]: row for row in rows}
+
+
+def equation(of, *terms, **more):
+    """A term is (a coefficient or a parameter's name, series[, lag[, expected_at_lag]])."""
+    rows = [
+        {"parameter" if isinstance(weight, str) else "coefficient": weight}
+        | dict(zip(("series", "lag", "expected_at_lag"), rest, strict=False))
+        for weight, *rest in terms
+    ]
+    return {"of": of, "terms": rows, **more}
+
+
+def rejection_rates(draw, draws):
+    """By test, of the rows that `draw` makes from a seeded generator."""
+    rng = np.random.default_rng(7)
+    runs = [by(draw(rng)) for _ in range(draws)]
+    return {name: np.mean([run[name]["rejected"] for run in runs]) for name in runs[0]}
+
+
+def near_five_percent(rate, draws):
+    """Within three standard errors, and short of none at all."""
+    return rate > 0 and abs(rate - 0.05) < 3 * (0.05 * 0.95 / draws) ** 0.5
