@@ -1,0 +1,1 @@
+"""Dynamic regressions and systems of equations."""

@@ -1,0 +1,46 @@
+"""Whether all the lag polynomials of a regression share a factor, which belongs to its errors."""
+
+import itertools
+
+import numpy as np
+import scipy
+
+from core.analysis.vector_regression import Equations
+from core.arrays import Floats
+from core.econometrics.inference import Row, hypothesis_row
+from core.econometrics.separable import separable_minimum
+
+MOST_STARTS = 12
+
+
+def common_factor_test(
+    equation: Equations, own_lags: int, lags: int, inputs: int, degree: int, significance: int
+) -> Row:
+    """The design ends with the own lags, then each input's lags from 0.
+
+    This is the minimum-distance form, which unlike Wald's does not depend on how the restriction
+    is written.
+    """
+    fixed = equation.size - own_lags - inputs * (lags + 1)
+    triangle = equation.triangle[fixed:-1, fixed:] / abs(equation.triangle[-1, -1])
+    # The target is the own polynomial's lag 0.
+    own = np.column_stack([triangle[:, -1], triangle[:, :own_lags]])
+    blocks = [own, *np.split(triangle[:, own_lags:-1], inputs, axis=1)]
+
+    def problem(tail: Floats) -> tuple[Floats, Floats]:
+        factor = np.append(1.0, tail)
+        columns = np.hstack(
+            [b @ scipy.linalg.convolution_matrix(factor, b.shape[1] - degree) for b in blocks]
+        )
+        return columns[:, 1:], columns[:, 0]
+
+    roots = np.roots(np.append(1.0, -equation.coefficients()[fixed : fixed + own_lags, 0]))
+    subsets = itertools.islice(itertools.combinations(roots, degree), MOST_STARTS)
+    starts = [np.poly(subset).real[1:] for subset in subsets]
+    starts += [np.poly([root] * degree)[1:] for root in (-0.7, 0.0, 0.9)]
+    found = separable_minimum(problem, starts, np.inf)
+    freedom = degree * inputs
+    null = f"The lag polynomials share a factor of degree {degree}: it is the errors' own memory."
+    statistic = found.squares * equation.freedom / freedom
+    row = hypothesis_row("common_factor", null, statistic, freedom, equation.freedom, significance)
+    return row | {"degree": degree}
