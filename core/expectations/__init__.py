@@ -1,0 +1,1 @@
+"""Models in which what people expect moves what happens."""
