@@ -1,0 +1,1 @@
+"""State-space theory on matrices that the caller gives."""

@@ -1,0 +1,103 @@
+"""The information filter in square-root form. It starts from knowing nothing of the state.
+
+What is known is held as rows (R, z), meaning R state = z + unit noise.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Floats
+from core.errors import InputError, Notice
+from core.numerics.least_squares import triangular_factor
+from core.numerics.overflow import require_finite
+from core.realisation.matrices import Matrix, covariance, shaped
+from core.schema import Record
+from core.series.series import Series
+from core.statespace.system import square_root
+
+MOST_STEPS = 10_000
+MOST_CELLS = 100_000
+# Rounding cannot be told from information this much weaker than the strongest.
+FAINT = 1e-10
+
+
+class InformationOptions(Record):
+    transition: Matrix
+    design: Matrix
+    """A row for each series."""
+    disturbance_covariance: Matrix
+    noise_covariance: Matrix
+
+
+def information_steps(
+    transition: Floats, design: Floats, disturbance: Floats, noise: Floats, data: Floats
+) -> Iterator[Floats]:
+    """(R, z) after each row of data. The transition and the disturbance may be singular."""
+    size = len(transition)
+    moves = np.hstack([transition, square_root(disturbance)])
+    left, singular, right = np.linalg.svd(moves)
+    if singular[-1] <= max(1e-13 * singular[0], 1e-100):
+        raise InputError(
+            "singular_system",
+            "Some combination of the states is exactly 0 after one step, which is infinite "
+            "information. Leave it out, or give it a disturbance.",
+        )
+    # (state, shocks) = inverse next state + hidden u, for some u that is integrated out.
+    inverse, hidden = right[:size].T / singular @ left.T, right[size:].T
+    known, joint = np.zeros((size, size + 1)), np.eye(moves.shape[1])
+    for values in data:
+        if (seen := ~np.isnan(values)).any():
+            root = np.linalg.cholesky(noise[np.ix_(seen, seen)])
+            news = np.linalg.solve(root, np.column_stack([design[seen], values[seen]]))
+            known = triangular_factor(np.vstack([news, known]))[:size]
+        require_finite(known, "The precisions", "Give each state a disturbance.")
+        yield known
+        joint[:size, :size] = known[:, :-1]
+        rows = np.column_stack([joint @ inverse, np.pad(known[:, -1], (0, len(joint) - size))])
+        basis, reach, _ = np.linalg.svd(joint @ hidden)
+        rank = int((reach > 1e-14 * (np.abs(joint) @ np.abs(hidden)).max(initial=0)).sum())
+        known = triangular_factor(basis[:, rank:].T @ rows)[:size]
+
+
+def information_report(series: Series, options: InformationOptions) -> dict[str, Any]:
+    data, size = series.values.reshape(len(series), -1), len(options.transition)
+    if len(data) > (most := min(MOST_STEPS, MOST_CELLS // size)):
+        raise InputError("model_too_large", f"With {size} states the limit is {most} points.")
+    transition = shaped(options.transition, "transition", size, size)
+    design = shaped(options.design, "design", data.shape[1], size)
+    disturbance = covariance(options.disturbance_covariance, "disturbance_covariance", size)
+    noise = covariance(options.noise_covariance, "noise_covariance", len(design))
+    if square_root(noise).shape[1] < len(noise) or np.diagonal(noise).min() < 1e-100:
+        raise InputError(
+            "invalid_covariance",
+            "`noise_covariance` is singular, which is infinite information. Use a `state_space` "
+            "model.",
+        )
+    # In units of the disturbance, so that the transition and the shocks are of one size.
+    unit = float(np.sqrt(np.diagonal(disturbance).max() or np.diagonal(noise).max())) or 1.0
+    steps = information_steps(
+        transition, design, disturbance / unit**2, noise / unit**2, data / unit
+    )
+    rows, waiting, known = [], 0, np.zeros((size, size + 1))
+    for time, known in zip(series.grid.labels(0, len(data)), steps, strict=True):
+        left, singular, right = np.linalg.svd(known[:, :-1])
+        kept = singular > max(FAINT * singular[0], 1e-100)
+        root = right[kept].T / singular[kept] * unit
+        undetermined = np.linalg.norm(right[~kept], axis=0) > 1e-8
+        means = np.where(undetermined, np.nan, root @ (left[:, kept].T @ known[:, -1]))
+        errors = np.where(undetermined, np.nan, np.linalg.norm(root, axis=1))
+        waiting += bool(undetermined.any())
+        rows += [
+            {"time": time, "state": index, "estimate": mean, "std_error": error}
+            for index, (mean, error) in enumerate(zip(means.tolist(), errors.tolist(), strict=True))
+        ]
+    message = f"At {waiting} of {len(data)} times the data leave some state undetermined."
+    factor = known[:, :-1] / unit
+    return {
+        "states": rows,
+        "information_matrix": (factor.T @ factor).tolist(),
+        "information_vector": (factor.T @ known[:, -1]).tolist(),
+        "warnings": [Notice("undetermined_states", message)] if waiting else [],
+    }
