@@ -3,7 +3,6 @@
 import itertools
 
 import numpy as np
-import scipy
 
 from core.analysis.vector_regression import Equations
 from core.arrays import Floats
@@ -27,17 +26,19 @@ def common_factor_test(
     own = np.column_stack([triangle[:, -1], triangle[:, :own_lags]])
     blocks = [own, *np.split(triangle[:, own_lags:-1], inputs, axis=1)]
 
+    # The columns that each coefficient of the factor multiplies.
+    shifted = np.array(
+        [np.hstack([b[:, i : b.shape[1] - degree + i] for b in blocks]) for i in range(degree + 1)]
+    )
+
     def problem(tail: Floats) -> tuple[Floats, Floats]:
-        factor = np.append(1.0, tail)
-        columns = np.hstack(
-            [b @ scipy.linalg.convolution_matrix(factor, b.shape[1] - degree) for b in blocks]
-        )
+        columns = shifted[0] + np.tensordot(tail, shifted[1:], 1)
         return columns[:, 1:], columns[:, 0]
 
     roots = np.roots(np.append(1.0, -equation.coefficients()[fixed : fixed + own_lags, 0]))
     subsets = itertools.islice(itertools.combinations(roots, degree), MOST_STARTS)
-    starts = [np.poly(subset).real[1:] for subset in subsets]
-    starts += [np.poly([root] * degree)[1:] for root in (-0.7, 0.0, 0.9)]
+    starts: list[Floats] = [np.asarray(np.poly(subset).real[1:], np.float64) for subset in subsets]
+    starts += [np.asarray(np.poly([root] * degree)[1:], np.float64) for root in (-0.7, 0.0, 0.9)]
     found = separable_minimum(problem, starts, np.inf)
     freedom = degree * inputs
     null = f"The lag polynomials share a factor of degree {degree}: it is the errors' own memory."

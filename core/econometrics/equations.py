@@ -122,12 +122,15 @@ def balancing(sizes: Floats) -> tuple[Floats, Floats]:
 
     Ranks are judged after these, so that they do not depend on the series' units.
     """
-    present = np.abs(sizes) > 1e-30
-    logs = np.log2(np.where(present, np.abs(sizes), 1))
-    normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
-    shifts = np.linalg.lstsq(normal, np.append(logs.sum(1), logs.sum(0)), rcond=1e-10)[0]
-    rows, columns = np.split(2.0 ** -np.round(shifts), [len(sizes)])
-    return rows, columns
+    sizes = np.where(np.abs(sizes) > 1e-30, np.abs(sizes), 0)
+    # An entry that is dwarfed in both its row and its column may be rounding, and has little say.
+    peaks = np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0)).clip(1e-30)
+    say = np.sqrt(sizes / peaks).clip(1e-9) * (sizes > 0)
+    logs = say * np.log2(np.where(sizes > 0, sizes, 1))
+    normal = np.block([[np.diag(say.sum(1)), say], [say.T, np.diag(say.sum(0))]])
+    shifts = np.linalg.lstsq(normal, np.append(logs.sum(1), logs.sum(0)), rcond=1e-13)[0]
+    factors: Floats = np.exp2(-np.round(shifts))
+    return factors[: len(sizes)], factors[len(sizes) :]
 
 
 def solve_present(matrix: Floats, right: Floats) -> Floats:

@@ -19,6 +19,7 @@ EDGE = 0.999
 MOST_SEARCHED_CELLS = 1_000_000
 ERROR_LAGS_CHECKED = 4
 MOST_COMMON_FACTORS = 4
+MOST_FACTORED_COEFFICIENTS = 80
 
 
 class LagFit(NamedTuple):
@@ -62,11 +63,17 @@ def fit_autoregressive(
     estimates = equation.coefficients()[:, 0]
     sigma2 = float(equation.squares()[0, 0] / equation.freedom)
     tests = [_serial_test(design, effect.values[:, 0] - design.values @ estimates, significance)]
+    degrees, notices = min(order, lags, MOST_COMMON_FACTORS), []
+    if degrees and design.width - terms.width > MOST_FACTORED_COEFFICIENTS:
+        message = (
+            f"Common factors are tested for up to {MOST_FACTORED_COEFFICIENTS} lag coefficients."
+        )
+        degrees, notices = 0, [Notice("test_skipped", message)]
     tests += [
         common_factor_test(equation, order, lags, inputs.width, degree, significance)
-        for degree in range(1, min(order, lags, MOST_COMMON_FACTORS) + 1)
+        for degree in range(1, degrees + 1)
     ]
-    return LagFit(estimates, equation.root() * sigma2**0.5, sigma2, equation.n, tests, [])
+    return LagFit(estimates, equation.root() * sigma2**0.5, sigma2, equation.n, tests, notices)
 
 
 def _stable(partials: Floats) -> Floats:

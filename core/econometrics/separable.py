@@ -37,8 +37,9 @@ def separable_minimum(
             lambda point: at(point).residuals,
             start,
             bounds=(-bound, bound),
+            method="lm" if bound == np.inf else "trf",
             ftol=1e-12,
-            max_nfev=100,
+            max_nfev=200,
         )
         return at(found.x, bool(found.success))
 

@@ -132,7 +132,7 @@ def rationality_tests(
         "reaction": (beside(constant, point.changes()), 1),
         "error_memory": (beside(constant, errors.lags(overlap, overlap)), 1),
     }
-    rows = []
+    rows: list[Row] = []
     for name in [*designs, *["pesando"] * bool(lags)]:
         row: Row = {"test": name, "null_hypothesis": NULLS[name]} | dict.fromkeys(COLUMNS)
         try:

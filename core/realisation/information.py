@@ -13,6 +13,7 @@ from core.errors import InputError, Notice
 from core.numerics.least_squares import triangular_factor
 from core.numerics.overflow import require_finite
 from core.realisation.matrices import Matrix, covariance, shaped
+from core.realisation.minimal import reachable
 from core.schema import Record
 from core.series.series import Series
 from core.statespace.system import square_root
@@ -61,6 +62,15 @@ def information_steps(
         known = triangular_factor(basis[:, rank:].T @ rows)[:size]
 
 
+def _state_units(transition: Floats, design: Floats, disturbance: Floats) -> Floats:
+    """The change in each state that would show through the noise: ranks are judged in these."""
+    reach = np.zeros(len(transition))
+    for _ in transition:
+        reach, design = np.maximum(reach, np.abs(design).max(axis=0)), design @ transition
+    own = np.sqrt(np.abs(np.diagonal(disturbance)))
+    return np.where(reach > 1e-70, 1 / reach.clip(1e-70), np.where(own > 0, own, 1))
+
+
 def information_report(series: Series, options: InformationOptions) -> dict[str, Any]:
     data, size = series.values.reshape(len(series), -1), len(options.transition)
     if len(data) > (most := min(MOST_STEPS, MOST_CELLS // size)):
@@ -75,16 +85,29 @@ def information_report(series: Series, options: InformationOptions) -> dict[str,
             "`noise_covariance` is singular, which is infinite information. Use a `state_space` "
             "model.",
         )
-    # In units of the disturbance, so that the transition and the shocks are of one size.
-    unit = float(np.sqrt(np.diagonal(disturbance).max() or np.diagonal(noise).max())) or 1.0
-    steps = information_steps(
-        transition, design, disturbance / unit**2, noise / unit**2, data / unit
-    )
-    rows, waiting, known = [], 0, np.zeros((size, size + 1))
+    unit = _state_units(transition, design / np.sqrt(np.diagonal(noise))[:, None], disturbance)
+    transition, disturbance = transition * unit / unit[:, None], disturbance / np.outer(unit, unit)
+    seen = (design * unit / np.sqrt(np.diagonal(noise))[:, None])[~np.isnan(data).all(axis=0)]
+    # Rounding would otherwise grow into information about what the data never show.
+    if (shown := reachable(transition.T, seen.T, FAINT).shape[1]) < size:
+        raise InputError(
+            "not_observable",
+            f"The series reveal only {shown} of the {size} dimensions of the state. Reduce the "
+            "system with `realisation`.",
+        )
+    steps = information_steps(transition, design * unit, disturbance, noise, data)
+    rows, waiting, rank, known = [], 0, 0, np.zeros((size, size + 1))
     for time, known in zip(series.grid.labels(0, len(data)), steps, strict=True):
         left, singular, right = np.linalg.svd(known[:, :-1])
         kept = singular > max(FAINT * singular[0], 1e-100)
-        root = right[kept].T / singular[kept] * unit
+        if kept.sum() < rank:
+            raise InputError(
+                "ill_conditioned",
+                f"By time {time}, part of the state is known so much better than the rest that "
+                "precision is lost. Give each state a disturbance, or use a `state_space` model.",
+            )
+        rank = int(kept.sum())
+        root = right[kept].T / singular[kept] * unit[:, None]
         undetermined = np.linalg.norm(right[~kept], axis=0) > 1e-8
         means = np.where(undetermined, np.nan, root @ (left[:, kept].T @ known[:, -1]))
         errors = np.where(undetermined, np.nan, np.linalg.norm(root, axis=1))

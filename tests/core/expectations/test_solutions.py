@@ -140,3 +140,12 @@ def test_learning_is_least_squares_and_finds_the_rational_belief(expectation, li
     lost = learning_report(LearningOptions(feedback=3, **model))
     assert not lost["learnable"]
     assert abs(lost["final_belief"] - lost["rational_belief"]) > 100
+
+
+@pytest.mark.parametrize("dust", [1e-10, 1e-17, 1e-25])
+def test_a_coefficient_that_is_only_rounding_changes_nothing(dust):
+    found = solved(
+        equation("y", (0.5, "y", -1), (1, "u"), std_dev=0),
+        equation("u", (0.8, "u", 1), (dust, "y")),
+    )
+    assert_allclose(path(found, "u", "y")[:5], 0.8 ** np.arange(5) / 0.6)

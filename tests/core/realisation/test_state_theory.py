@@ -135,3 +135,30 @@ def test_a_smooth_trend_in_noise_is_hodrick_and_prescotts():
     assert_allclose(means[0], hpfilter(y, 1600)[1], atol=1e-8)
     with pytest.raises(InputError, match="share a unit root"):
         extracted(y, a={"variance": 1, "period": 4}, b={"variance": 1, "period": 6})
+
+
+def test_a_states_unit_does_not_matter_to_the_information_filter():
+    def slope(unit):
+        options = InformationOptions(
+            transition=[[1, unit], [0, 1]],
+            design=[[1, 0]],
+            disturbance_covariance=[[1, 0], [0, 0.1 / unit**2]],
+            noise_covariance=[[1]],
+        )
+        return information_report(Series(np.arange(9.0) ** 2), options)["states"][-1]["estimate"]
+
+    assert slope(1e12) * 1e12 == pytest.approx(slope(1))
+
+
+@pytest.mark.parametrize(
+    ("first", "variance", "words"), [(0.5, 1, "only 1 of the 2"), (1, 0, "precision is lost")]
+)
+def test_the_information_filter_refuses_what_rounding_would_decide(first, variance, words):
+    options = InformationOptions(
+        transition=[[first, 0], [0, 0.5]],
+        design=[[1, 0.7]],
+        disturbance_covariance=[[1, 0], [0, variance]],
+        noise_covariance=[[1]],
+    )
+    with pytest.raises(InputError, match=words):
+        information_report(Series(np.sin(np.arange(100.0))), options)
