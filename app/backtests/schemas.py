@@ -14,7 +14,7 @@ from core.families import AnySpec
 from core.schema import Flag, Name
 
 Table = Annotated[
-    Literal["by_model", "by_step", "by_period", "comparisons", "errors"],
+    Literal["by_model", "by_step", "by_period", "comparisons", "errors", "rationality"],
     Query(description="Which one `rows` and `csv` give."),
 ]
 
@@ -75,3 +75,4 @@ class BacktestAnswer(Warned):
     by_period: list[ScoreRow]
     comparisons: list[ScoreRow]
     errors: list[ScoreRow]
+    rationality: list[ScoreRow]

@@ -45,9 +45,16 @@ class Plan(Record):
     """What the Diebold-Mariano tests compare."""
     scale: Literal["series", "log"] = "series"
     """Score the values, or their logarithms."""
+    rationality: Flag = False
+    """Test, for each model and step, whether its errors could have been foreseen."""
 
     def origins(self, series: Series, fits: int) -> list[int]:
         """The number of points before each origin. `fits` is how many models each one takes."""
+        if self.rationality and self.ragged_end:
+            raise InputError(
+                "unsupported",
+                "`rationality` needs every origin's own value: leave `ragged_end` out.",
+            )
         starts, stops = observed_spans(series)
         found = range(int(starts.max()), int(stops.max()))
         fits *= len(starts)

@@ -11,12 +11,13 @@ from core.arrays import Floats
 from core.errors import InputError, Notice
 from core.evaluation.metrics import diebold_mariano, naive_scale, score
 from core.evaluation.origins import Plan
+from core.expectations.rationality import rationality_tests
 from core.model.forecast import bound_names, checked_levels
 from core.series.panel import member
 from core.series.series import Series
 
 Row = dict[str, Any]
-TABLES = "by_model", "by_step", "by_period", "comparisons", "errors"
+TABLES = "by_model", "by_step", "by_period", "comparisons", "errors", "rationality"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,8 @@ def report(
     times = series.grid.labels_at(positions.ravel())
     for entrant, table in zip(entrants, tables, strict=True):
         result["errors"] += sheet.errors(entrant, table, labels, times)
+        if plan.rationality:
+            result["rationality"] += sheet.rationality(entrant, table)
     result["comparisons"] = [
         {"model": first.label, "against": second.label, **sheet.compare(one, other, None)}
         for (first, one), (second, other) in itertools.combinations(
@@ -152,6 +155,15 @@ class _Sheet:
             differences = gaps[:, step]
         reach = self.plan.horizon if step is None else step + 1
         return diebold_mariano(differences, -(-reach // self.plan.step))._asdict()
+
+    def rationality(self, entrant: Entrant, table: Floats) -> list[Row]:
+        return [
+            {**entrant.keys, "step": step + 1, **row}
+            for step in range(self.plan.horizon)
+            for row in rationality_tests(
+                self.actual[:, step], table[0, :, step], step // self.plan.step + 1
+            )
+        ]
 
     def errors(
         self, entrant: Entrant, table: Floats, origins: list[Any], times: list[Any]
