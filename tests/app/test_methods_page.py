@@ -1,0 +1,30 @@
+from pathlib import Path
+
+from app.routes import ROUTERS
+
+ROOT = Path(__file__).parents[2]
+
+
+def rows():
+    lines = (ROOT / "docs/methods.md").read_text(encoding="utf-8").splitlines()
+    table = [line.split("|")[1:-1] for line in lines if line.startswith("|")][2:]
+    return [[cell.strip(" `") for cell in row] for row in table]
+
+
+def test_every_route_named_exists_and_every_analysis_is_named():
+    served = {
+        f"{method} {route.path}"
+        for router in ROUTERS
+        for route in router.routes
+        for method in route.methods
+    }
+    named = {route for _, route, _, _ in rows()}
+    assert named - served == set()
+    assert {route for route in served if "/analysis/" in route} - named == set()
+
+
+def test_every_test_named_exists():
+    for method, _, reference, test in rows():
+        path, name = test.split("::")
+        assert reference, method
+        assert f"\ndef {name}(" in (ROOT / path).read_text(encoding="utf-8"), test
