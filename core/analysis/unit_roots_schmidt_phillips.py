@@ -10,7 +10,7 @@ from core.analysis.unit_roots import Outcome, bartlett_sums, outcome, usual_band
 from core.analysis.vector_regression import Columns, beside, regress
 
 WHAT = "The Schmidt-Phillips test"
-# Schmidt and Phillips (1992), for tau at 1%, 5% and 10%.
+# Schmidt and Phillips (1992), for tau at 1%, 5% and 10%, as tabulated in the R package urca.
 SIZES = (math.inf, 1000, 500, 200, 100, 50, 25)
 CRITICAL_VALUES = (
     (-3.56, -3.58, -3.59, -3.61, -3.63, -3.73, -3.90),
