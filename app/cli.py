@@ -75,7 +75,7 @@ def serve(
     from app.main import create_app
 
     with explained():
-        app = create_app(settings)
+        app = create_app(settings, defer_routes=True)
     gc.freeze()
     gc.enable()
     uvicorn.run(

@@ -16,7 +16,7 @@ from app.models.shortcut import Shortcut
 from app.models.stamps import stamp_reader
 from app.operations.metrics import Metrics
 from app.operations.observer import Observer
-from app.routes import ROUTERS
+from app.routes import AwaitRoutes, Routes
 from app.runtime import Runtime
 from app.settings import Settings
 from app.warmup import warm_up
@@ -29,16 +29,20 @@ To try the stored routes, start with `PUT /v1/series/sales`.
 """
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
+def create_app(settings: Settings | None = None, *, defer_routes: bool = False) -> FastAPI:
     """Migrates the database. The kernels compile in the background once the app is served."""
     settings = settings or Settings()
     runtime = Runtime(settings)
     runtime.database.migrate()
     stamps = stamp_reader(runtime.database)
 
+    def ready() -> None:
+        runtime.compiled.set()
+        routes.load()
+
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        threading.Thread(target=warm_up, args=(runtime.compiled.set,), daemon=True).start()
+        threading.Thread(target=warm_up, args=(ready,), daemon=True).start()
         supervisor = Supervisor(runtime.database, settings, runtime.jobs_changed)
         supervisor.start()
         yield
@@ -57,11 +61,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     app.state.runtime = runtime
     app.state.metrics = Metrics(runtime.database)
-    for router in ROUTERS:
-        app.include_router(router)
+    routes = Routes(app)
+    if not defer_routes:
+        routes.load()
     problems.install(app)
     docs.install(app)
     # Each wraps those before it, and every route, whoever adds one.
+    app.add_middleware(AwaitRoutes, routes=routes)
     app.add_middleware(Shortcut, runtime=runtime, stamps=stamps)
     app.add_middleware(Limits, settings=settings)
     app.add_middleware(Guard, settings=settings, database=runtime.database)

@@ -1,47 +1,77 @@
-"""Every router, in the order of the API page."""
+"""Every router, in the order of the API page.
 
-from app.aggregates.routes import router as aggregates
-from app.analysis.causality import router as causality
-from app.analysis.cointegration import router as cointegration
-from app.analysis.moving_average import router as moving_averages
-from app.analysis.unit_root import router as unit_root
-from app.auth.routes import router as links
-from app.backtests.routes import router as backtests
-from app.decompose.routes import router as decompose
-from app.forecasts.routes import router as forecasts
-from app.health import router as health
-from app.imports.routes import router as imports
-from app.jobs.routes import router as jobs
-from app.models.insight_routes import router as insights
-from app.models.routes import router as models
-from app.multivariate.routes import router as multivariate
-from app.nowcasts.routes import router as nowcasts
-from app.operations.metrics import router as metrics
-from app.posteriors.routes import router as posteriors
-from app.reports.routes import router as reports
-from app.series.routes import router as series
-from app.web.routes import router as web
+Declaring routes is a large part of the start, so the server loads most of them once it is ready.
+"""
 
-ROUTERS = (
-    web,
-    health,
-    forecasts,
-    reports,
-    imports,
-    series,
-    models,
-    insights,
-    multivariate,
-    nowcasts,
-    posteriors,
-    links,
-    jobs,
-    backtests,
-    aggregates,
-    decompose,
-    moving_averages,
-    unit_root,
-    cointegration,
-    causality,
-    metrics,
+import asyncio
+import importlib
+import threading
+from collections.abc import Iterable
+
+from fastapi import APIRouter, FastAPI
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+FIRST = "health", "forecasts.routes"
+LATER = (
+    "web.routes",
+    "reports.routes",
+    "imports.routes",
+    "series.routes",
+    "models.routes",
+    "models.insight_routes",
+    "multivariate.routes",
+    "nowcasts.routes",
+    "posteriors.routes",
+    "auth.routes",
+    "jobs.routes",
+    "backtests.routes",
+    "aggregates.routes",
+    "decompose.routes",
+    "analysis.moving_average",
+    "analysis.identification",
+    "analysis.unit_root",
+    "analysis.cointegration",
+    "analysis.causality",
+    "analysis.dynamics",
+    "operations.metrics",
 )
+
+
+def routers(modules: Iterable[str] = FIRST + LATER) -> list[APIRouter]:
+    return [importlib.import_module(f"app.{module}").router for module in modules]
+
+
+class Routes:
+    def __init__(self, app: FastAPI) -> None:
+        self.app = app
+        self.loaded = False
+        self._lock = threading.Lock()
+        self.first_paths: set[str] = set()
+        for router in routers(FIRST):
+            app.include_router(router)
+            self.first_paths |= {getattr(route, "path", "") for route in router.routes}
+
+    def load(self) -> None:
+        with self._lock:
+            if not self.loaded:
+                for router in routers(LATER):
+                    self.app.include_router(router)
+                self.loaded = True
+
+
+class AwaitRoutes:
+    """Holds a request that comes before its route is there."""
+
+    def __init__(self, app: ASGIApp, routes: Routes) -> None:
+        self.app = app
+        self.routes = routes
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        routes = self.routes
+        if (
+            not routes.loaded
+            and scope["type"] == "http"
+            and scope["path"] not in routes.first_paths
+        ):
+            await asyncio.to_thread(routes.load)
+        await self.app(scope, receive, send)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from core.adjustment.mstl_family import MSTL
 from core.adjustment.regression.family import REGRESSION
+from core.arfima.family import ARFIMA
 from core.arima.family import ARIMA
 from core.auto.family import AUTO, AUTO_ARIMA
 from core.bayes.family import BAYESIAN
@@ -28,6 +29,7 @@ FAMILIES = {
     "auto": AUTO,
     "arima": ARIMA,
     "auto_arima": AUTO_ARIMA,
+    "arfima": ARFIMA,
     "structural": STRUCTURAL,
     "state_space": STATE_SPACE,
     "ets": ETS,

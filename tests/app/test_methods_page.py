@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from app.routes import ROUTERS
+from app.routes import routers
 
 ROOT = Path(__file__).parents[2]
 
@@ -14,7 +14,7 @@ def rows():
 def test_every_route_named_exists_and_every_analysis_is_named():
     served = {
         f"{method} {route.path}"
-        for router in ROUTERS
+        for router in routers()
         for route in router.routes
         for method in route.methods
     }

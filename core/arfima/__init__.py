@@ -1,0 +1,1 @@
+"""Long memory: fractionally integrated ARMA models."""

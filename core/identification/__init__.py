@@ -1,0 +1,1 @@
+"""Analyses of a series that rest on fitted models."""
