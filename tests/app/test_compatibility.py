@@ -14,6 +14,10 @@ from tests.compatibility.database import DUMP, FORECASTS, forecast
 from tests.compatibility.openapi import SNAPSHOT, breaks, outline
 
 
+def close(value):
+    return value if isinstance(value, str) else pytest.approx(value, rel=1e-9)
+
+
 def test_a_stored_model_of_every_family_forecasts_as_it_did(sqlite_url):
     expected = json.loads(FORECASTS.read_text())
     assert expected.keys() == FAMILIES.keys()
@@ -21,8 +25,10 @@ def test_a_stored_model_of_every_family_forecasts_as_it_did(sqlite_url):
         connection.executescript(DUMP.read_text())
     with TestClient(create_app(Settings(database_url=sqlite_url))) as client:
         for name, model in expected.items():
-            rows = [pytest.approx(row, rel=1e-9) for row in model["forecast"]]
-            assert forecast(client, model["id"], name) == rows, name
+            for row, stored in zip(
+                forecast(client, model["id"], name), model["forecast"], strict=True
+            ):
+                assert row == {key: close(value) for key, value in stored.items()}, name
 
 
 def test_the_api_has_no_breaking_change(client):

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 from scipy.stats import multivariate_normal
+from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import acf
 
 from core.numerics.lag_filters import arma_covariances
@@ -61,7 +62,7 @@ def test_the_printed_residuals_of_the_rail_model():
         4,
     ]
     assert_allclose(acf(backcast, nlags=24)[1:], np.array(printed) / 100, atol=0.01)
-    assert_allclose(acf(exact, nlags=36, qstat=True)[1][11::12], [15.5, 25.4, 36.8], atol=1.6)
+    assert_allclose(acorr_ljungbox(exact, [12, 24, 36])["lb_stat"], [15.5, 25.4, 36.8], atol=1.6)
     assert set(np.abs(backcast).argsort()[-2:] + 1) == {54, 89}
 
 
