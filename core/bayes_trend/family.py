@@ -9,11 +9,11 @@ from pydantic import Field
 from core.arrays import Floats, Ints
 from core.bayes_trend.filter import predictions
 from core.bayes_trend.posterior import Posterior, update
-from core.bayes_trend.prior import prior_draws, system_of
+from core.bayes_trend.prior import NOISE, prior_draws, system_of
 from core.decomposition.patterns import Pattern, seasonal_patterns
 from core.errors import InputError, Notice, listing
 from core.lazy import lazy
-from core.limits import MAX_HORIZON, MAX_PERIOD, MAX_PERIODS
+from core.limits import MAX_PERIOD, MAX_PERIODS
 from core.model.estimate import EXACT_FIT, Estimate
 from core.model.family import Conditioned, Family, Part, Regressors, View
 from core.model.predictive import Gaussian
@@ -30,8 +30,8 @@ from core.statespace.smoother import smooth
 
 NAME = "Bayesian trend"
 FEWEST = 4
-# The draws are weighed on the latest observations.
-LATEST = 3000
+# The draws are weighed on the latest observations, within this many steps of the end.
+LATEST, MOST_STEPS = 3000, 20_000
 # A series is taken to span at most this many of its time scales.
 MOST_SPANS = 30
 ROUNDING = 1e-12
@@ -120,15 +120,14 @@ class ConditionedBayesTrend(Conditioned):
         assert isinstance(estimate.spec, BayesTrendSpec)
         self.values, self.patterns = _adjust(series.values, _periods(estimate.spec, series)[0])
         self.known = np.flatnonzero(~np.isnan(self.values))
-        self.first = int(self.known[-LATEST:][0])
-        if len(series) - self.first > LATEST + 2 * MAX_HORIZON:
-            self.first = int(self.known[self.known >= len(series) - 2 * MAX_HORIZON][:1].sum())
-            if np.count_nonzero(self.known >= self.first) < FEWEST or not self.first:
-                detail = f"{NAME} needs {FEWEST} values in the last {2 * MAX_HORIZON} steps."
-                raise InputError("too_few_observations", detail)
+        latest = self.known[self.known >= len(series) - MOST_STEPS][-LATEST:]
+        if len(latest) < FEWEST:
+            detail = f"{NAME} needs {FEWEST} values in the last {MOST_STEPS} steps."
+            raise InputError("too_few_observations", detail)
+        self.first = int(latest[0])
         self._posterior: Posterior | None = None
         self.slope = _straight(self.values[self.first :])
-        changes = np.diff(self.values[self.known[-LATEST:]])
+        changes = np.diff(self.values[latest])
         self.lean = estimate.spec.growth and estimate.spec.growth * float(changes.std())
 
     def _updated(self, ahead: int) -> tuple[Posterior, Moments]:
@@ -198,7 +197,7 @@ class ConditionedBayesTrend(Conditioned):
         trend, slope, cycle, signal = map(
             Part, means.mean(axis=1), variances.mean(axis=1) + means.var(axis=1)
         )
-        noise = float(self._few.scales @ self._few.draws[:, 0]) / len(each)
+        noise = float(self._few.scales @ self._few.draws[:, NOISE]) / len(each)
         expected = Part(signal.means + sum(seasonals), np.asarray(signal.variances) + noise)
         parts = {"trend": trend, "slope": slope, "cycle": cycle, "expected": expected}
         if seasonals:

@@ -6,6 +6,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.bayes_trend.filter import predictions
+from core.bayes_trend.prior import NOISE
 from core.numerics.lanes import LANES
 from core.statespace.filter import Moments
 
@@ -27,7 +28,7 @@ class Posterior(NamedTuple):
 
     def thinned(self) -> "Posterior":
         """A few draws that stand for them all, by systematic resampling."""
-        order = np.argsort(self.draws[:, 0])
+        order = np.argsort(self.draws[:, NOISE])
         kept = order[
             np.searchsorted(self.weights[order].cumsum(), (np.arange(LANES) + 0.5) / LANES)
         ]

@@ -75,8 +75,8 @@ def _sizes(values: Floats, known: Ints, periods: list[int]) -> tuple[Floats, boo
     for period in periods:
         for echo in np.pad(bumps[period:], (0, period)), np.pad(bumps[:-period], (period, 0)):
             repeated = echo * np.sign(bumps) > ECHO * np.abs(bumps)
-            # Unless it is the season that fails to come.
-            repeated &= (sizes * bumps >= 0) & (np.abs(sizes) < 4 * np.abs(echo) / 2)
+            # Unless it is the season that fails to come, or one that comes far too strong.
+            repeated &= (sizes * bumps >= 0) & (np.abs(sizes) < 2 * np.abs(echo))
             sizes[repeated], last = 0, last and not repeated[known[-1]]
     return sizes, last
 
