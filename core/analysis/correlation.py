@@ -44,26 +44,3 @@ def kpss_statistic(residuals: Floats, lags: int) -> float:
     sums = np.cumsum(residuals - residuals.mean())
     variance = long_run_variance(residuals, lags)
     return float(sums @ sums / (len(sums) ** 2 * variance)) if variance > 0 else 0.0
-
-
-def autoregression(correlations: Floats, n: int | None = None) -> tuple[Floats, float]:
-    """Yule and Walker's polynomial, and the share of the variance that it leaves.
-
-    Given the sample's size, AIC chooses the order.
-    """
-    partials = partial_autocorrelations(correlations)
-    shares = np.cumprod(np.append(1.0, 1 - partials**2)).clip(1e-300)
-    order = int(np.argmin(n * np.log(shares) + 2 * np.arange(len(shares)))) if n else len(partials)
-    polynomial = np.ones(1)
-    for partial in partials[:order]:
-        polynomial = np.append(polynomial, 0) - partial * np.append(0, polynomial[::-1])
-    return polynomial, float(shares[order])
-
-
-def bartlett_root(correlations: Floats, lags: int) -> Floats:
-    """R with R R' / n the covariance of the sample autocorrelations at lags 1 to `lags`."""
-    own, others = np.arange(1, lags + 1)[:, None], np.arange(1, len(correlations) + lags)
-    padded = np.pad(correlations, (0, 2 * lags))
-    root: Floats = padded[others + own] + padded[np.abs(others - own)]
-    root -= 2 * padded[own] * padded[others]
-    return root

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from core.arima.approximate import fit_by_method
 from core.arima.components import Decomposition, decompose
-from core.arima.estimation import all_regressors
+from core.arima.estimation import all_regressors, fit_arima
 from core.arima.sample import Pass, make_sample, undetermined
 from core.arima.spec import ArimaSpec
 from core.arima.structure import structure_of
@@ -133,5 +132,5 @@ class ConditionedArima(StateSpaceModel):
 
 
 ARIMA = Family(
-    ArimaSpec, fit_by_method, ConditionedArima, ({"order": (1, 1, 1), "seasonal_order": (0, 1, 1)},)
+    ArimaSpec, fit_arima, ConditionedArima, ({"order": (1, 1, 1), "seasonal_order": (0, 1, 1)},)
 )

@@ -52,8 +52,6 @@ class ArimaSpec(AdjustedSpec):
     """Counted in seasons."""
     seasonal_ma_lags: Lags | None = None
     fixed: Fixed = Field(default_factory=dict)
-    method: Literal["exact", "conditional", "backcast", "whittle"] | None = None
-    """By default exact maximum likelihood. The others minimise a sum of squares."""
 
     def lags(self) -> tuple[tuple[int, ...], ...]:
         """Of the AR, MA, seasonal AR and seasonal MA factors."""

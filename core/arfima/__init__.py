@@ -1,1 +1,0 @@
-"""Long memory: fractionally integrated ARMA models."""

@@ -1,1 +1,0 @@
-"""Analyses of a series that rest on fitted models."""
