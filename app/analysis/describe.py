@@ -1,0 +1,52 @@
+"""/v1/analysis/describe"""
+
+from typing import Annotated, Literal
+
+from fastapi import Response
+
+from app.analysis.hypotheses import Subject, answer
+from app.examples import SALES, examples
+from app.http.responses import Answer, Warned
+from app.http.routing import resource_router
+from app.runtime import CurrentRuntime
+from app.series.schemas import SeriesSource
+from core.identification.profile import describe as profile
+from core.schema import Record
+
+router = resource_router("/analysis", "Analysis")
+
+
+class DescribeRequest(Record):
+    series: SeriesSource
+
+
+class Spike(Answer):
+    time: str | int
+    value: float
+    expected: float
+
+
+class Description(Warned):
+    summary: list[str]
+    n_observed: int
+    n_missing: int
+    periods: list[float]
+    differences: int | None
+    seasonal_differences: int | None
+    transform: Literal["log"] | None
+    intermittent: bool | None
+    outliers: list[Spike]
+
+
+@router.post("/describe", response_model=Description)
+async def describe(
+    request: Annotated[DescribeRequest, examples(sales={"series": SALES})], runtime: CurrentRuntime
+) -> Response:
+    """A series in plain words: its seasons, differencing, transform and outliers."""
+    subject = Subject.model_construct(series=request.series)
+    rendered = await runtime.compute(
+        lambda: answer(
+            runtime.database, subject, lambda series, _: profile(series), "outliers", "json"
+        )
+    )
+    return rendered.response()

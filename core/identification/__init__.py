@@ -1,0 +1,1 @@
+"""Choosing a model, and the analyses that need a fitted one."""
