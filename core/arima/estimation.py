@@ -1,11 +1,11 @@
-"""Fitting a given ARIMA spec by exact maximum likelihood."""
+"""Fitting a given ARIMA spec, by exact maximum likelihood unless it names another method."""
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
+from core.arima.approximate import Solution, check_suited, solve_by_squares
 from core.arima.kernels import HELD, MA, SEASONAL_MA
 from core.arima.problem import Problem, pose
 from core.arima.spec import ArimaSpec
@@ -31,15 +31,6 @@ NOT_INVERTIBLE = Notice(
     "not_invertible",
     "The moving average has a root inside the unit circle. The forecasts are still exact for it.",
 )
-
-
-class _Solution(NamedTuple):
-    # The ARMA coefficients, those of the regressors that were estimated, and the variance.
-    values: Floats
-    covariance: Floats | None
-    log_likelihood: float | None
-    converged: bool
-    notices: list[Notice]
 
 
 def all_regressors(
@@ -77,7 +68,13 @@ def fit_arima(spec: ArimaSpec, series: Series) -> Estimate:
     problem = pose(values, free, structure)
     if problem.dropped:
         notices.append(dropped_notice(problem.dropped))
-    solution = _solve(problem, structure, fixed.get("sigma2", 0.0))
+    variance, method = fixed.get("sigma2", 0.0), spec.method or "exact"
+    if method != "exact":
+        check_suited(method, problem, structure)
+    solution = _solve(problem, structure, variance)
+    if method != "exact" and problem.exact is None:
+        start = solution.values[: len(structure.terms)]
+        solution = solve_by_squares(method, problem, structure, variance, start)
 
     solved = [*structure.names, *problem.names, "sigma2"]
     held = [name for name in regressors if name in fixed]
@@ -114,11 +111,11 @@ def _name(structure: Structure, spec: ArimaSpec, regressors: tuple[str, ...]) ->
     return f"{structure.label} with {' and '.join(extras)}" if extras else structure.label
 
 
-def _solve(problem: Problem, structure: Structure, variance: float) -> _Solution:
+def _solve(problem: Problem, structure: Structure, variance: float) -> Solution:
     if problem.exact is not None and not (variance and problem.n_effective):
         _check_start(structure)
         values = np.concatenate([structure.held, problem.exact, [variance]])
-        return _Solution(values, None, None, True, [] if variance else [EXACT_FIT])
+        return Solution(values, None, None, True, [] if variance else [EXACT_FIT])
 
     point, value, converged = problem.maximise(structure, variance, thorough=True)
     if not math.isfinite(value):
@@ -142,7 +139,7 @@ def _solve(problem: Problem, structure: Structure, variance: float) -> _Solution
     if not curved:
         notices.append(NO_STANDARD_ERRORS)
     log_likelihood = problem.log_likelihood(float(outputs[0, 0]))
-    return _Solution(values, covariance if curved else None, log_likelihood, converged, notices)
+    return Solution(values, covariance if curved else None, log_likelihood, converged, notices)
 
 
 def _invertible(structure: Structure, coefficients: Floats) -> bool:

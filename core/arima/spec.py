@@ -52,6 +52,8 @@ class ArimaSpec(AdjustedSpec):
     """Counted in seasons."""
     seasonal_ma_lags: Lags | None = None
     fixed: Fixed = Field(default_factory=dict)
+    method: Literal["exact", "conditional", "backcast", "whittle"] | None = None
+    """How to estimate: by default the exact likelihood, or else one of three sums of squares."""
 
     def lags(self) -> tuple[tuple[int, ...], ...]:
         """Of the AR, MA, seasonal AR and seasonal MA factors."""
