@@ -1,8 +1,10 @@
 """Sample autocorrelations, with gaps allowed."""
 
 import numpy as np
+import scipy  # its submodules load on first use
 
 from core.arrays import Floats
+from core.numerics.spectra import covariances_of
 
 
 def autocovariances(values: Floats, lags: int) -> Floats:
@@ -44,3 +46,34 @@ def kpss_statistic(residuals: Floats, lags: int) -> float:
     sums = np.cumsum(residuals - residuals.mean())
     variance = long_run_variance(residuals, lags)
     return float(sums @ sums / (len(sums) ** 2 * variance)) if variance > 0 else 0.0
+
+
+def yule_walker(covariances: Floats) -> tuple[Floats, float]:
+    """The autoregressive polynomial with these autocovariances, and its shocks' variance."""
+    if len(covariances) == 1:
+        return np.ones(1), float(covariances[0])
+    polynomial = np.append(1, -scipy.linalg.solve_toeplitz(covariances[:-1], covariances[1:]))
+    return polynomial, float(polynomial @ covariances)
+
+
+def inverse_autocorrelations(correlations: Floats) -> Floats:
+    """From lag 0: those of the moving average whose polynomial is the longest autoregression's."""
+    covariances = covariances_of(yule_walker(correlations)[0])
+    return np.asarray(covariances / covariances[0])
+
+
+def bartlett_covariance(correlations: Floats, lags: int) -> Floats:
+    """n times the covariance of the sample's lags 1 to `lags`, if the true ones end as given."""
+    reach = len(correlations) + lags
+    padded = np.pad(correlations, (0, 2 * lags + 1))
+    lag, k = np.ogrid[1 : lags + 1, 1:reach]
+    terms = padded[k + lag] + padded[abs(k - lag)] - 2 * padded[lag] * padded[k]
+    return np.asarray(terms @ terms.T)
+
+
+def cross_correlations(first: Floats, second: Floats, lags: int) -> Floats:
+    """Of first(t) with second(t - lag), for lags from -`lags` to `lags`. A gap adds to no sum."""
+    size = 1 << (len(first) + lags).bit_length()
+    centred = (np.nan_to_num(each - np.nanmean(each)) for each in (first, second))
+    one, other = (np.fft.rfft(each / np.linalg.norm(each), size) for each in centred)
+    return np.fft.irfft(one * other.conj(), size)[np.arange(-lags, lags + 1)]

@@ -1,0 +1,111 @@
+"""Correlograms of one series and of a pair, with the bounds that chance stays within."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+import scipy  # its submodules load on first use
+from pydantic import Field
+
+from core.analysis.correlation import (
+    autocovariances,
+    cross_correlations,
+    inverse_autocorrelations,
+    partial_autocorrelations,
+)
+from core.analysis.diagnostics import MAX_LAGS, NORMAL_95
+from core.analysis.stationary_sample import (
+    Differences,
+    checked_lags,
+    differenced,
+    require_usable,
+    stationary_sample,
+)
+from core.arrays import Floats
+from core.errors import InputError
+from core.schema import Integer
+from core.series.series import Series
+
+
+class CorrelogramOptions(Differences):
+    lags: Annotated[Integer, Field(ge=1, le=MAX_LAGS)] | None = None
+    """By default 10 log10(n) or two seasons, whichever is more, within half the series."""
+
+
+def rows_of(**columns: Any) -> list[dict[str, Any]]:
+    lists = [np.asarray(column).tolist() for column in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+def _lags(series: Series, options: CorrelogramOptions, n: int) -> int:
+    usual = max(int(10 * math.log10(n)), 2 * round(series.periods[0]))
+    return checked_lags(options.lags, min(usual, MAX_LAGS), n)
+
+
+def _correlations(values: Floats, lags: int) -> Floats:
+    covariances = autocovariances(values, lags)
+    return np.asarray(covariances / covariances[0])
+
+
+def correlogram(series: Series, options: CorrelogramOptions) -> dict[str, Any]:
+    values, n, notices = stationary_sample(series, options)
+    lags = np.arange(1, _lags(series, options, n) + 1)
+    correlations = _correlations(values, len(lags))
+    squares = correlations[1:] ** 2
+    known = ~np.isnan(values)
+    pairs = np.array([np.count_nonzero(known[lag:] & known[:-lag]) for lag in lags])
+    ljung_box = n * (n + 2) * np.cumsum(squares / np.maximum(pairs, 1))
+    rows = rows_of(
+        lag=lags,
+        acf=correlations[1:],
+        pacf=partial_autocorrelations(correlations),
+        inverse_acf=inverse_autocorrelations(correlations)[1:],
+        bound=np.full(len(lags), NORMAL_95 / math.sqrt(n)),
+        acf_bound=NORMAL_95 * np.sqrt((1 + 2 * (squares.cumsum() - squares)) / n),
+        box_pierce=n * squares.cumsum(),
+        ljung_box=ljung_box,
+        p_value=scipy.special.chdtrc(lags, ljung_box),
+    )
+    return {
+        "n_observations": n,
+        "mean": float(np.nanmean(values)),
+        "variance": float(np.nanvar(values)),
+        "correlogram": rows,
+        "warnings": notices,
+    }
+
+
+def cross_correlogram(series: Series, options: CorrelogramOptions) -> dict[str, Any]:
+    if len(series.names) != 2:
+        raise InputError("invalid_request", "A cross-correlation needs exactly two series.")
+    singles = [replace(series, values=column.copy(), names=()) for column in series.values.T]
+    pair = np.array([differenced(single, options) for single in singles])
+    shared = ~np.isnan(pair).any(axis=0)
+    times, n = np.flatnonzero(shared), int(shared.sum())
+    pair = np.where(shared, pair, np.nan)[
+        :, times.min(initial=len(shared)) : times.max(initial=0) + 1
+    ]
+    for values, single in zip(pair, singles, strict=True):
+        require_usable(values, float(np.abs(np.nan_to_num(single.values)).max()))
+    notices = {
+        notice: None
+        for values in pair
+        for notice in stationary_sample(Series(values), Differences()).notices
+    }
+    lags = _lags(series, options, n)
+    # Bartlett's variance for unrelated series: each one's own memory widens it.
+    reach = int(2 * math.sqrt(n))
+    products = _correlations(pair[0], reach) * _correlations(pair[1], reach)
+    inflation = max(2 * products @ (1 - np.arange(reach + 1) / (reach + 1)) - 1, 0)
+    rows = rows_of(
+        lag=np.arange(-lags, lags + 1),
+        correlation=cross_correlations(pair[0], pair[1], lags),
+        bound=np.full(2 * lags + 1, NORMAL_95 * math.sqrt(inflation / n)),
+    )
+    return {
+        "series": series.names,
+        "n_observations": n,
+        "correlations": rows,
+        "warnings": list(notices),
+    }

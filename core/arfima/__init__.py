@@ -1,0 +1,1 @@
+"""ARMA models with a fractional difference."""
