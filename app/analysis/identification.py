@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter
 
-from app.analysis import describe
+from app.analysis import arma, correlogram, describe, long_memory, spectrum
 
 router = APIRouter()
-for module in (describe,):
+for module in describe, correlogram, spectrum, arma, long_memory:
     router.include_router(module.router)

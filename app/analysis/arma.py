@@ -1,0 +1,127 @@
+"""/v1/analysis/arma-properties, /nested-test and /beveridge-nelson"""
+
+from typing import Annotated, Literal
+
+from fastapi import Query, Response
+from pydantic import Field
+
+from app.examples import examples
+from app.forecasts.schemas import ModelSummary
+from app.http.responses import TABLE, Format, Rendered, Row, Warned, render
+from app.http.routing import resource_router
+from app.multivariate.examples import VISITS
+from app.runtime import CurrentRuntime
+from app.series.schemas import SeriesSource
+from app.series.service import resolve
+from core.analysis.arma import ArmaProcess, properties
+from core.arfima.spec import ArfimaSpec
+from core.arima.spec import ArimaSpec
+from core.identification.beveridge_nelson import beveridge_nelson
+from core.identification.nested import nested_tests
+from core.model.effects import Fixed
+from core.schema import Record
+
+router = resource_router("/analysis", "Analysis")
+
+
+class ArmaAnswer(Warned):
+    stationary: bool
+    invertible: bool
+    variance: float | None
+    invertible_form: Row = Field(description="`ma`, `seasonal_ma`, `sigma2`")
+    roots: list[Row] = Field(description="`factor`, `real`, `imaginary`, `modulus`, `period`")
+    lags: list[Row] = Field(description="`lag`, `psi`, `pi`, `acf`, `pacf`")
+    spectrum: list[Row] = Field(description="`frequency`, `period`, `density`")
+
+
+class NestedRequest(Record):
+    series: SeriesSource
+    model: Annotated[ArimaSpec | ArfimaSpec, Field(discriminator="type")]
+    """The larger model."""
+    restrictions: Annotated[
+        Fixed, Field(min_length=1, description="The values to test, by parameter.")
+    ]
+
+
+class NestedAnswer(Warned):
+    message: str
+    tests: list[Row] = Field(
+        description="`test`, `statistic`, `degrees_of_freedom`, `p_value`, `rejected`"
+    )
+    model: ModelSummary
+    restricted_model: ModelSummary
+
+
+class BeveridgeNelsonRequest(Record):
+    series: SeriesSource
+    model: ArimaSpec
+    """With one difference, and no seasonal one."""
+
+
+class BeveridgeNelsonAnswer(Warned):
+    model: ModelSummary
+    persistence: float
+    trend_variance: float
+    components: list[Row] = Field(description="`time`, `observed`, `trend`, `cycle`")
+
+
+@router.post("/arma-properties", response_model=ArmaAnswer | list[Row], responses=TABLE)
+async def arma_properties(
+    request: Annotated[ArmaProcess, examples(cycle={"ar": [1.2, -0.5], "ma": [0.4]})],
+    runtime: CurrentRuntime,
+    format: Format = "json",
+    table: Annotated[
+        Literal["lags", "roots", "spectrum"], Query(description="Which one `rows` and `csv` give.")
+    ] = "lags",
+) -> Response:
+    """Roots, invertible form, weights, autocorrelations and spectrum of given coefficients."""
+    return (await runtime.compute(lambda: render(properties(request), table, format))).response()
+
+
+@router.post("/nested-test", response_model=NestedAnswer | list[Row], responses=TABLE)
+async def nested_test(
+    request: Annotated[
+        NestedRequest,
+        examples(
+            no_second_lag={
+                "series": {"values": VISITS},
+                "model": {"type": "arima", "order": [2, 1, 0], "drift": True},
+                "restrictions": {"ar2": 0},
+            }
+        ),
+    ],
+    runtime: CurrentRuntime,
+    format: Format = "json",
+) -> Response:
+    """Whether a smaller model will do: likelihood-ratio, Wald and score tests."""
+
+    def work() -> Rendered:
+        series, notices = resolve(runtime.database, request.series)
+        found = nested_tests(series, request.model, request.restrictions)
+        return render(found | {"warnings": [*notices, *found["warnings"]]}, "tests", format)
+
+    return (await runtime.compute(work)).response()
+
+
+@router.post("/beveridge-nelson", response_model=BeveridgeNelsonAnswer | list[Row], responses=TABLE)
+async def permanent_and_transitory(
+    request: Annotated[
+        BeveridgeNelsonRequest,
+        examples(
+            visits={
+                "series": {"values": VISITS},
+                "model": {"type": "arima", "order": [2, 1, 0], "drift": True},
+            }
+        ),
+    ],
+    runtime: CurrentRuntime,
+    format: Format = "json",
+) -> Response:
+    """A series as a random walk and a cycle that dies out."""
+
+    def work() -> Rendered:
+        series, notices = resolve(runtime.database, request.series)
+        found = beveridge_nelson(series, request.model)
+        return render(found | {"warnings": [*notices, *found["warnings"]]}, "components", format)
+
+    return (await runtime.compute(work)).response()

@@ -1,0 +1,105 @@
+"""/v1/analysis/correlogram, /cross-correlation and /corner"""
+
+from typing import Annotated
+
+from fastapi import Response
+from pydantic import Field
+
+from app.analysis.hypotheses import Subject, answer
+from app.examples import examples
+from app.http.responses import TABLE, Answer, Format, Row, Warned
+from app.http.routing import resource_router
+from app.multivariate.examples import SHOP, VISITS
+from app.runtime import CurrentRuntime
+from app.series.schemas import SeriesSource
+from core.analysis.corner import CornerOptions, corner
+from core.analysis.correlogram import CorrelogramOptions, correlogram, cross_correlogram
+
+router = resource_router("/analysis", "Analysis")
+
+
+class CorrelogramRequest(CorrelogramOptions, Subject):
+    series: SeriesSource
+
+
+class CorrelogramRow(Answer):
+    lag: int
+    acf: float
+    pacf: float
+    inverse_acf: float
+    bound: float
+    acf_bound: float
+    box_pierce: float
+    ljung_box: float
+    p_value: float
+
+
+class CorrelogramAnswer(Warned):
+    n_observations: int
+    mean: float
+    variance: float
+    correlogram: list[CorrelogramRow]
+
+
+class CrossCorrelationRequest(CorrelogramOptions, Subject):
+    """For two series."""
+
+
+class CrossCorrelationAnswer(Warned):
+    series: list[str]
+    n_observations: int
+    correlations: list[Row] = Field(description="`lag`, `correlation`, `bound`")
+
+
+class CornerRequest(CornerOptions, Subject):
+    series: SeriesSource
+
+
+class CornerAnswer(Warned):
+    n_observations: int
+    candidates: list[Row] = Field(description="`ar`, `ma`")
+    table: list[Row] = Field(description="`ar`, `ma`, `determinant`, `t_ratio`")
+
+
+@router.post(
+    "/correlogram", response_model=CorrelogramAnswer | list[CorrelogramRow], responses=TABLE
+)
+async def autocorrelations(
+    request: Annotated[
+        CorrelogramRequest, examples(changes={"series": {"values": VISITS}, "differences": 1})
+    ],
+    runtime: CurrentRuntime,
+    format: Format = "json",
+) -> Response:
+    """Plain, partial and inverse autocorrelations, with bounds and tests of white noise."""
+    arguments = runtime.database, request, correlogram, "correlogram", format
+    return (await runtime.compute(lambda: answer(*arguments))).response()
+
+
+@router.post(
+    "/cross-correlation", response_model=CrossCorrelationAnswer | list[Row], responses=TABLE
+)
+async def cross_correlation(
+    request: Annotated[
+        CrossCorrelationRequest, examples(changes={"series": SHOP, "differences": 1})
+    ],
+    runtime: CurrentRuntime,
+    format: Format = "json",
+) -> Response:
+    """How two series move together. At a positive lag, the second one leads."""
+    arguments = runtime.database, request, cross_correlogram, "correlations", format
+    return (await runtime.compute(lambda: answer(*arguments))).response()
+
+
+@router.post("/corner", response_model=CornerAnswer | list[Row], responses=TABLE)
+async def corner_method(
+    request: Annotated[
+        CornerRequest,
+        examples(changes={"series": {"values": VISITS}, "differences": 1, "max_order": 2}),
+    ],
+    runtime: CurrentRuntime,
+    format: Format = "json",
+) -> Response:
+    """The smallest ARMA orders that the autocorrelations allow."""
+    arguments = runtime.database, request, corner, "table", format
+    return (await runtime.compute(lambda: answer(*arguments))).response()

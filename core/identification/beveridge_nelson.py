@@ -1,0 +1,55 @@
+"""Beveridge and Nelson's split: the trend is where the series is expected to settle, less drift."""
+
+from typing import Any
+
+import numpy as np
+
+from core.analysis.correlogram import rows_of
+from core.arima.family import ConditionedArima
+from core.arima.spec import ArimaSpec
+from core.errors import InputError
+from core.limits import MAX_OPERATIONS
+from core.model.fitting import fit
+from core.series.series import Series
+
+MAX_STATES = 400
+
+
+def beveridge_nelson(series: Series, spec: ArimaSpec) -> dict[str, Any]:
+    """On the model's scale. The effects of regressors count as trend."""
+    if (spec.order[1], spec.seasonal_order[1]) != (1, 0):
+        raise InputError(
+            "unsupported",
+            "The Beveridge-Nelson split needs `order` [p, 1, q] and no seasonal difference. Adjust "
+            "a seasonal series first.",
+        )
+    model = fit(spec, series)
+    arima, prepared = model.conditioned, model.prepared
+    assert isinstance(arima, ConditionedArima)
+    states = arima.structure.width + 2
+    if states > MAX_STATES or states**2 * len(prepared) > MAX_OPERATIONS:
+        raise InputError(
+            "model_too_large", "The model reaches back too far for this series. Use a lower order."
+        )
+    form = arima.plain_form(0, {})
+    # The last state is the previous level; the others make the changes.
+    design, transition = form.system.design[0, 0, :-1], form.system.transition[0, :-1, :-1]
+    changes_to_come = design @ np.linalg.solve(np.eye(len(design)) - transition, transition)
+    readout = np.append(-changes_to_come, 0)[None, None]
+    cycle = arima.run(form, readout).updated()[0][:, 0]
+    cycle = np.where(np.isnan(prepared.values), np.nan, cycle)
+    ar, ma = arima.structure.polynomials(arima.coefficients)
+    persistence = float(ma.sum() / ar.sum())
+    rows = rows_of(
+        time=prepared.grid.labels(0, len(prepared)),
+        observed=prepared.values,
+        trend=prepared.values - cycle,
+        cycle=cycle,
+    )
+    return {
+        "model": model.summary(),
+        "persistence": persistence,
+        "trend_variance": persistence**2 * arima.values["sigma2"],
+        "components": rows,
+        "warnings": model.notices,
+    }
