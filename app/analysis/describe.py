@@ -4,12 +4,12 @@ from typing import Annotated, Literal
 
 from fastapi import Response
 
-from app.analysis.hypotheses import Subject, answer
 from app.examples import SALES, examples
-from app.http.responses import Answer, Warned
+from app.http.responses import Answer, Warned, json_response
 from app.http.routing import resource_router
 from app.runtime import CurrentRuntime
 from app.series.schemas import SeriesSource
+from app.series.service import resolve
 from core.identification.profile import describe as profile
 from core.schema import Record
 
@@ -43,10 +43,10 @@ async def describe(
     request: Annotated[DescribeRequest, examples(sales={"series": SALES})], runtime: CurrentRuntime
 ) -> Response:
     """A series in plain words: its seasons, differencing, transform and outliers."""
-    subject = Subject.model_construct(series=request.series)
-    rendered = await runtime.compute(
-        lambda: answer(
-            runtime.database, subject, lambda series, _: profile(series), "outliers", "json"
-        )
-    )
-    return rendered.response()
+
+    def work() -> Response:
+        series, notices = resolve(runtime.database, request.series)
+        found = profile(series)
+        return json_response(found | {"warnings": [*notices, *found["warnings"]]})
+
+    return await runtime.compute(work)

@@ -71,5 +71,5 @@ async def long_run_variance(
     runtime: CurrentRuntime,
 ) -> Response:
     """The mean's standard error, allowing for autocorrelation (Newey and West)."""
-    arguments = runtime.database, request, long_run, "", "json"
-    return (await runtime.compute(lambda: answer(*arguments))).response()
+    arguments = runtime.database, request, long_run
+    return (await runtime.compute(lambda: answer(*arguments, "", "json"))).response()

@@ -66,8 +66,8 @@ def bartlett_covariance(correlations: Floats, lags: int) -> Floats:
     """n times the covariance of the sample's lags 1 to `lags`, if the true ones end as given."""
     reach = len(correlations) + lags
     padded = np.pad(correlations, (0, 2 * lags + 1))
-    lag, k = np.ogrid[1 : lags + 1, 1:reach]
-    terms = padded[k + lag] + padded[abs(k - lag)] - 2 * padded[lag] * padded[k]
+    lag, k = np.arange(1, lags + 1)[:, None], np.arange(1, reach)
+    terms = padded[k + lag] + padded[np.abs(k - lag)] - 2 * padded[lag] * padded[k]
     return np.asarray(terms @ terms.T)
 
 

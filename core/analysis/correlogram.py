@@ -97,7 +97,7 @@ def cross_correlogram(series: Series, options: CorrelogramOptions) -> dict[str, 
     # Bartlett's variance for unrelated series: each one's own memory widens it.
     reach = int(2 * math.sqrt(n))
     products = _correlations(pair[0], reach) * _correlations(pair[1], reach)
-    inflation = max(2 * products @ (1 - np.arange(reach + 1) / (reach + 1)) - 1, 0)
+    inflation = max(2 * float(products @ (1 - np.arange(reach + 1) / (reach + 1))) - 1, 0)
     rows = rows_of(
         lag=np.arange(-lags, lags + 1),
         correlation=cross_correlations(pair[0], pair[1], lags),

@@ -43,7 +43,7 @@ def fractional_covariances(d: float, count: int) -> Floats:
     """Of (1 - L)^-d applied to unit white noise, from lag 0, for d below 1/2."""
     lags = np.arange(1, count)
     variance = math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2
-    return variance * np.append(1, np.cumprod((lags - 1 + d) / (lags - d)))
+    return np.asarray(variance * np.append(1, np.cumprod((lags - 1 + d) / (lags - d))))
 
 
 def convolved(first: Floats, second: Floats) -> Floats:
@@ -70,7 +70,7 @@ def fractional_difference(series: Series, options: FractionalOptions) -> dict[st
         value=convolved(values - mean, weights)[:observed],
         weight=weights,
     )
-    return {"mean": mean, "differenced": rows, "warnings": []}
+    return {"mean": mean, "differenced": rows}
 
 
 def log_periodogram(series: Series, options: MemoryOptions) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def solve_by_squares(
     def errors(free: Floats) -> Floats:
         moved = coefficients.copy()
         moved[space.free] = free
-        return whitened(moved) @ weights
+        return np.asarray(whitened(moved) @ weights)
 
     inverse = inverse_gram(
         np.column_stack([*slopes(errors, coefficients[space.free]), -white[:, :-1]])

@@ -50,7 +50,7 @@ class Coordinates:
                 partial = values[last] = np.clip(values[last], -0.98, 0.98)
                 rest = values[start:last]
                 values[start:last] = (rest + partial * rest[::-1]) / (1 - partial**2)
-        return values[self.free]
+        return np.asarray(values[self.free])
 
     def admissible(self, coefficients: Floats, radius: float = 1.0) -> bool:
         return all(

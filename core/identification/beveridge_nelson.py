@@ -10,6 +10,7 @@ from core.arima.spec import ArimaSpec
 from core.errors import InputError
 from core.limits import MAX_OPERATIONS
 from core.model.fitting import fit
+from core.series.clock import clock_slots
 from core.series.series import Series
 
 MAX_STATES = 400
@@ -37,13 +38,17 @@ def beveridge_nelson(series: Series, spec: ArimaSpec) -> dict[str, Any]:
     changes_to_come = design @ np.linalg.solve(np.eye(len(design)) - transition, transition)
     readout = np.append(-changes_to_come, 0)[None, None]
     cycle = arima.run(form, readout).updated()[0][:, 0]
-    cycle = np.where(np.isnan(prepared.values), np.nan, cycle)
+    if (slots := clock_slots(series.grid, series.periods, 0, len(series))) is not None:
+        cycle = cycle[slots - slots[0]]
+    transform = model.spec.resolved_transform()
+    observed = transform.forward(series.values) if transform else series.values
+    cycle = np.where(np.isnan(observed), np.nan, cycle)
     ar, ma = arima.structure.polynomials(arima.coefficients)
     persistence = float(ma.sum() / ar.sum())
     rows = rows_of(
-        time=prepared.grid.labels(0, len(prepared)),
-        observed=prepared.values,
-        trend=prepared.values - cycle,
+        time=series.grid.labels(0, len(series)),
+        observed=observed,
+        trend=observed - cycle,
         cycle=cycle,
     )
     return {

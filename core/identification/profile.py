@@ -10,6 +10,8 @@ from core.auto.profile import is_intermittent, seasons_of
 from core.combination.spikes import FEWEST, find_spikes
 from core.decomposition.seasonality import seasonality_tests
 from core.errors import listing
+from core.model.preparation import prepare
+from core.model.spec import Spec
 from core.numerics.extent import extent
 from core.series.series import Series
 
@@ -24,6 +26,8 @@ MOVEMENT = (
 
 
 def describe(series: Series) -> dict[str, Any]:
+    # Patterns follow the local clock; the counts are of the series as it was sent.
+    clocked = prepare(Spec(type="describe", regressors=()), series)
     observed, start, stop, _, _ = extent(series.values)
     known = series.values[~np.isnan(series.values)]
     first, last = series.grid.label(start), series.grid.label(stop - 1)
@@ -40,7 +44,8 @@ def describe(series: Series) -> dict[str, Any]:
         return found
     low, middle, high = map(_shown, np.quantile(known, [0, 0.5, 1]))
     summary.append(f"It ranges from {low} to {high}, with a median of {middle}.")
-    recent = series.part(max(start, stop - LATEST), stop)
+    _, start, stop, _, _ = extent(clocked.values)
+    recent = clocked.part(max(start, stop - LATEST), stop)
     if extent(recent.values).observed < FEWEST:
         summary.append(f"With fewer than {FEWEST} recent values, no pattern can be judged.")
         return found

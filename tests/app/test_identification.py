@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.http import ok, refusal, warned
+from tests.support.http import column, ok, refusal, warned
 from tests.support.samples import arma, sncf
 
 NOISE = {"values": arma(100).tolist()}
@@ -44,3 +44,17 @@ def test_a_trend_is_warned_of_and_a_season_is_a_peak(client):
     body = {"series": sncf(), "differences": 1, "transform": "log"}
     rows = ok(client.post("/v1/analysis/spectrum?format=rows", json=body))
     assert round(max(rows, key=lambda row: row["periodogram"])["period"]) in (12, 6, 4, 3)
+
+
+@pytest.mark.parametrize("start", ["2024-03-30T00:00:00", "2024-10-26T00:00:00"])
+def test_a_clock_change_adds_and_drops_no_value(client, start):
+    series = NOISE | {"start": start, "freq": "h", "timezone": "Europe/Paris"}
+
+    def post(route, **fields):
+        return ok(client.post(f"/v1/analysis/{route}", json={"series": series, **fields}))
+
+    assert post("describe")["n_observed"] == 100
+    split = post("beveridge-nelson", model=AR | {"order": [1, 1, 0]})["components"]
+    same = post("fractional-difference", d=0, demean=False)["differenced"]
+    assert column(split, "observed") == column(same, "value") == NOISE["values"]
+    assert len(set(column(split, "time")) & set(column(same, "time"))) == 100
