@@ -37,7 +37,7 @@ LATER = (
 )
 
 
-def routers(modules: Iterable[str] = FIRST + LATER) -> list[APIRouter]:
+def _routers(modules: Iterable[str]) -> list[APIRouter]:
     return [importlib.import_module(f"app.{module}").router for module in modules]
 
 
@@ -47,14 +47,14 @@ class Routes:
         self.loaded = False
         self._lock = threading.Lock()
         self.first_paths: set[str] = set()
-        for router in routers(FIRST):
+        for router in _routers(FIRST):
             app.include_router(router)
             self.first_paths |= {getattr(route, "path", "") for route in router.routes}
 
     def load(self) -> None:
         with self._lock:
             if not self.loaded:
-                for router in routers(LATER):
+                for router in _routers(LATER):
                     self.app.include_router(router)
                 self.loaded = True
 

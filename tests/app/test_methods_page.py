@@ -1,7 +1,5 @@
 from pathlib import Path
 
-from app.routes import routers
-
 ROOT = Path(__file__).parents[2]
 
 
@@ -11,13 +9,9 @@ def rows():
     return [[cell.strip(" `") for cell in row] for row in table]
 
 
-def test_every_route_named_exists_and_every_analysis_is_named():
-    served = {
-        f"{method} {route.path}"
-        for router in routers()
-        for route in router.routes
-        for method in route.methods
-    }
+def test_every_route_named_exists_and_every_analysis_is_named(client):
+    paths = client.app.openapi()["paths"]
+    served = {f"{method.upper()} {path}" for path in paths for method in paths[path]}
     named = {route for _, route, _, _ in rows()}
     assert named - served == set()
     assert {route for route in served if "/analysis/" in route} - named == set()
