@@ -70,13 +70,13 @@ class Guard:
         scheme, secret = _credentials(headers.get("authorization", ""))
         given = digest(secret)
         if scheme == "basic":  # a browser remembers these, and sends them for any page
-            check_origin(headers, self._settings)
+            check_origin(scope, headers, self._settings)
         if self._main_key and hmac.compare_digest(given, self._main_key):
             return "STATECAST_API_KEY", False
         keys = await self._keyring.current()
         if not (keys or self._main_key) and self._settings.on_loopback:
             check_host(scope, headers, self._settings)
-            check_origin(headers, self._settings)
+            check_origin(scope, headers, self._settings)
             return "anonymous", False
         if (key := keys.get(given)) and key.revoked_at is None:
             return f"key:{key.name}", key.read_only

@@ -31,10 +31,14 @@ def every(connection: Connection) -> Sequence[Key]:
     return [Key(*row) for row in connection.execute(api_keys.select().order_by(api_keys.c.name))]
 
 
-def create(database: Database, name: str, *, read_only: bool) -> str:
-    """Returns the secret, which cannot be had again."""
+def _check_name(name: str) -> None:
     if not (0 < len(name) <= 200 and name.isprintable() and name.strip()):
         raise InputError("invalid_name", "A key's name is 1 to 200 printable characters.")
+
+
+def create(database: Database, name: str, *, read_only: bool) -> str:
+    """Returns the secret, which cannot be had again."""
+    _check_name(name)
     token = new_token(KEY)
     key = Key(name, digest(token.encode()), read_only, now(), None)
     with database.write() as connection:
@@ -47,6 +51,7 @@ def create(database: Database, name: str, *, read_only: bool) -> str:
 
 
 def revoke(database: Database, name: str) -> None:
+    _check_name(name)
     live = api_keys.update().where(api_keys.c.name == name, api_keys.c.revoked_at.is_(None))
     with database.write() as connection:
         if not connection.execute(live.values(revoked_at=now())).rowcount:

@@ -37,7 +37,7 @@ def check_host(scope: Scope, headers: Headers, settings: Settings) -> None:
         )
 
 
-def check_origin(headers: Headers, settings: Settings) -> None:
+def check_origin(scope: Scope, headers: Headers, settings: Settings) -> None:
     origin, site = headers.get("origin", "").lower(), headers.get("sec-fetch-site")
     if site == "same-origin":
         return
@@ -47,7 +47,9 @@ def check_origin(headers: Headers, settings: Settings) -> None:
         if own or (origin != "*" and origin in settings.cors_origins):
             return
     # Following a link shows the answer to the user, and not to the page.
-    elif site in (None, "none") or headers.get("sec-fetch-dest") == "document":
+    elif site in (None, "none") or (
+        scope["method"] == "GET" and headers.get("sec-fetch-dest") == "document"
+    ):
         return
     raise Refusal(
         403,

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from sqlalchemy import JSON, URL, Connection, MetaData, Table, exc, func, select, text
+from sqlalchemy import JSON, URL, Connection, MetaData, Table, exc, func, inspect, select, text
 
 from app.database import Database, DatabaseSetupError, schema_revision
 from app.tables import metadata
@@ -27,6 +27,8 @@ def back_up(database: Database, target: Path) -> None:
     """One moment of a database that may be in use, at whatever schema it has."""
     if target.exists():
         raise DatabaseSetupError(f"{target} exists, and a backup never overwrites.")
+    if not target.parent.is_dir():
+        raise DatabaseSetupError(f"There is no folder {target.parent}.")
     if database.is_sqlite and not Path(database.engine.url.database or "").exists():
         raise DatabaseSetupError(f"There is no database at {database.engine.url.database}.")
     with tempfile.TemporaryDirectory(dir=target.parent) as folder, database.read() as source:
@@ -60,16 +62,23 @@ def restore(database: Database, backup: Path) -> None:
     ):
         _check(copy, backup)
         copy.migrate()
+        # Before migrating too: a database that is refused may be serving an older release.
+        with database.read() as destination:
+            schema_revision(destination)
+            _require_empty(destination)
         database.migrate()
         with copy.read() as source, database.write() as destination:
-            for table in metadata.sorted_tables:
-                if destination.execute(select(1).select_from(table).limit(1)).first():
-                    raise DatabaseSetupError(
-                        f"The database already holds {table.name}. Restore into a new one."
-                    )
+            _require_empty(destination)
             _copy(source, destination, metadata.sorted_tables)
             if not database.is_sqlite:
                 _continue_ids(destination)
+
+
+def _require_empty(connection: Connection) -> None:
+    present = inspect(connection).get_table_names()
+    for name, table in metadata.tables.items():
+        if name in present and connection.execute(select(1).select_from(table).limit(1)).first():
+            raise DatabaseSetupError(f"The database already holds {name}. Restore into a new one.")
 
 
 def _check(copy: Database, backup: Path) -> None:
@@ -80,6 +89,8 @@ def _check(copy: Database, backup: Path) -> None:
                 return
     except exc.DatabaseError:
         pass
+    except DatabaseSetupError:
+        raise DatabaseSetupError(f"{backup} is from a newer release. Upgrade Statecast.") from None
     raise DatabaseSetupError(f"{backup} is not a backup of Statecast, or is damaged.")
 
 

@@ -12,7 +12,8 @@ from app.moments import format_moment
 
 request_id = ContextVar[str | None]("request_id", default=None)
 
-_URL_PASSWORD = re.compile(r"(://[^:/@\s]*:)[^@\s]+@")
+_URL_PASSWORD = re.compile(r"(://[^:/@\s]*:)\S{1,256}(?=@)|([?&]password=)[^&\s]+")
+_LONGEST_FIELD = 500
 
 
 class Formatter(logging.Formatter):
@@ -22,17 +23,18 @@ class Formatter(logging.Formatter):
         self._secret = secret
 
     def _hidden(self, text: str) -> str:
-        """Nothing logs a secret on purpose, but a user can paste one into a path."""
+        """Nothing logs a secret on purpose, but a user can paste one into a path or an id."""
         text = text.replace(self._secret, "***") if self._secret else text
-        text = _URL_PASSWORD.sub(r"\1***@", text) if "://" in text else text
+        text = _URL_PASSWORD.sub(r"\1\2***", text) if "://" in text else text
         return tokens.PATTERN.sub(r"\1***", text)
 
     def format(self, record: logging.LogRecord) -> str:
         fields: dict[str, Any] = dict(getattr(record, "fields", ()))
-        if "path" in fields:
-            fields["path"] = self._hidden(fields["path"])
         if current := request_id.get():
             fields["request_id"] = current
+        for name, value in fields.items():
+            if isinstance(value, str):  # cut last, or half a secret would no longer be recognised
+                fields[name] = self._hidden(value)[:_LONGEST_FIELD]
         message = self._hidden(record.getMessage())
         trace = self._hidden(self.formatException(record.exc_info)) if record.exc_info else ""
         if self._as_json:

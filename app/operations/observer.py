@@ -61,7 +61,7 @@ class Observer:
             # Never the query, where a link has its token.
             fields = {
                 "method": scope["method"],
-                "path": scope["path"][:500],
+                "path": scope["path"],
                 "status": status,
                 "ms": round(seconds * 1e3, 1),
                 "caller": scope.get("statecast.caller"),
