@@ -7,9 +7,12 @@ import numpy as np
 
 from core.arrays import Floats
 from core.decomposition.averages.weights import Average
+from core.errors import InputError
 
 # A sum below this share of its terms' sizes is rounding.
 ZERO = 1e-10
+# Below this a phase passes for rounding, and any delay would come out as 0.
+LOWEST_FREQUENCY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,10 @@ def response(average: Average, frequencies: Floats) -> dict[str, Floats]:
 
     `delay` is the same shift in steps, late being positive. Both are NaN where nothing passes.
     """
+    if ((frequencies > 0) & (frequencies < LOWEST_FREQUENCY)).any():
+        raise InputError(
+            "invalid_request", f"Each of `frequencies` must be 0, or at least {LOWEST_FREQUENCY:g}."
+        )
     angles = 2 * np.pi * frequencies
     transfer = np.polyval(average.weights[::-1], np.exp(1j * angles))
     transfer *= np.exp(-1j * angles * average.lag)
