@@ -133,7 +133,8 @@ def store_models(client):
     for names, spec in (
         ("a", level),
         ("a", {"type": "bayesian", "model": level, "chains": 2, "warmup": 30, "draws": 50}),
-        (["a", "d"], {"type": "var", "lags": 1}),
+        ("d", {"type": "ecm"}),
+        (["a", "b"], {"type": "var", "lags": 1}),
         (["a", "b"], {"type": "vecm", "rank": 1}),
         (["a", "b", "q"], {"type": "dynamic_factor"}),
     ):
