@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
-from app.errors import Refusal
 from app.http.responses import TABLE, Format, Row, json_response
 from app.http.routing import resource_router
 from app.imports import schemas, service
@@ -34,11 +33,6 @@ async def import_file(
     with_data: Annotated[bool, Query(description="Add each series itself, as `data`.")] = False,
 ) -> Response:
     """Store every series in a CSV, TSV, JSON, xlsx, xls, ods or Parquet file, or none of them."""
-    # Unlike JSON, a form can be posted by any page that the user happens to visit.
-    if request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and (
-        "authorization" not in request.headers
-    ):
-        raise Refusal(403, "cross_site_upload", "A page on another site may not import files.")
     try:
         content = await runtime.compute(read_file, await read_upload(request), overrides)
     except FileRefusal as refusal:

@@ -34,7 +34,7 @@ def api(client):
 @pytest.fixture
 def waits(monkeypatch):
     waits = []
-    monkeypatch.setattr("app.client.time.sleep", waits.append)
+    monkeypatch.setattr("app.client.client.time.sleep", waits.append)
     return waits
 
 

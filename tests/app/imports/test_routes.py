@@ -71,7 +71,7 @@ def test_a_refusal_carries_its_override_and_the_reading_can_be_sent_back(client)
         ("imports", {"files": {"file": WIDE}, "data": {"freq": "D"}}, 422, "unknown_field"),
         ("imports", {"files": {"a": WIDE, "b": WIDE}}, 400, "invalid_upload"),
         ("imports", {"headers": {"content-type": "multipart/form-data"}}, 400, "invalid_upload"),
-        ("imports", {"headers": {"sec-fetch-site": "cross-site"}}, 403, "cross_site_upload"),
+        ("imports", {"headers": {"sec-fetch-site": "cross-site"}}, 403, "origin_not_allowed"),
         ("forecast/file?model=magic", {"content": WIDE}, 422, "invalid_request"),
         ("forecast/file?model={", {"content": WIDE}, 422, "invalid_request"),
     ],
