@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import BigInteger, ColumnElement, Connection, cast, extract, func, literal, select
+from sqlalchemy import BigInteger, ColumnElement, Connection, case, cast, extract, func, literal, select
 
 from app.moments import now
 from app.tables import job_chunks
@@ -70,9 +70,10 @@ def claim(
 
 
 def renew(connection: Connection, chunk: Chunk, seconds: float) -> bool:
-    """False if the chunk is no longer wanted."""
+    """False if the chunk is no longer wanted. One that was given back stays free."""
+    until = case((_row.worker.is_(None), _row.leased_until), else_=_clock(connection, seconds))
     own = job_chunks.update().where(_row.id == chunk.id)
-    return connection.execute(own.values(leased_until=_clock(connection, seconds))).rowcount > 0
+    return connection.execute(own.values(leased_until=until)).rowcount > 0
 
 
 def release(connection: Connection, worker: str, *, blameless: bool) -> None:

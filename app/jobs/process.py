@@ -53,7 +53,7 @@ def main() -> None:
     logs.configure(given["log_format"], given["log_level"])
     database = Database(given["database_url"])
     runner = Runner(database, given["job_lease_seconds"], lambda: os._exit(0), given["name"])
-    last_words.append(runner.release)
+    last_words.append(runner.retire)
     while True:
         work.clear()
         try:

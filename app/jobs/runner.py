@@ -58,10 +58,14 @@ class Runner:
         self.name = name or secrets.token_hex(8)
         self._lease_seconds = lease_seconds
         self._abandon = abandon
+        self._claiming = threading.Lock()
+        self._retired = False
 
     def run(self, chunk_id: int | None = None, *, take_over: bool = False) -> bool:
         """That chunk, or else the next in turn. False if there was none to take."""
-        with self.database.write() as connection:
+        with self._claiming, self.database.write() as connection:
+            if self._retired:
+                return False
             chunk = chunks.claim(
                 connection, self.name, self._lease_seconds, chunk_id, take_over=take_over
             )
@@ -71,11 +75,17 @@ class Runner:
             self._run(chunk)
         except UNAVAILABLE:
             with suppress(*UNAVAILABLE):
-                self.release()
+                self._release()
             raise
         return True
 
-    def release(self) -> None:
+    def retire(self) -> None:
+        """From another thread, before the process ends: it holds no chunk from here on."""
+        with self._claiming:
+            self._retired = True
+        self._release()
+
+    def _release(self) -> None:
         """Give back the chunk in hand, which has done no harm."""
         with self.database.write() as connection:
             chunks.release(connection, self.name, blameless=True)

@@ -1,0 +1,25 @@
+"""Submitting jobs, and running their chunks by hand."""
+
+from app.jobs.runner import Runner
+from tests.support.http import ok
+
+NAIVE = {"type": "naive"}
+
+
+def many(count):
+    return [{"id": f"s{i}", "values": [1, 3, 2, 5, 4, 7, 6, i]} for i in range(count)]
+
+
+def submit(api, **body):
+    return f"/v1/jobs/{ok(api.post('/v1/jobs', json=body), 202)['id']}"
+
+
+def runner_of(api):
+    return Runner(api.app.state.runtime.database, 60, lambda: None)
+
+
+def finish(api, job):
+    while runner_of(api).run():
+        pass
+    assert ok(api.get(job))["status"] == "completed"
+    return ok(api.get(f"{job}/results"))["results"]
