@@ -1,69 +1,191 @@
-"""Rounds of kill -9 on a server on SQLite, during writes and jobs. It takes some minutes."""
+"""Rounds of kill -9 during writes and jobs: on the server, a worker, the broker and PostgreSQL.
 
+`python -m benchmarks.faults [fault ...] [--rounds 20] [--series 500]`
+"""
+
+import argparse
 import contextlib
+import os
 import random
+import signal
+import sys
 import tempfile
-import threading
 import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from pathlib import Path
+from typing import Any
 
 import httpx
-import psutil
 
 from benchmarks.report import table
-from tests.support.http import ok, server
+from benchmarks.services import Service, family, is_gone, kill, postgresql, rabbitmq, wait_until
+from tests.support.http import STATECAST, free_port, ok
 
-SERIES = 500
-
-
-def kill(victims: list[psutil.Process]) -> None:
-    for victim in victims:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            victim.kill()
+FAULTS = "server", "worker", "broker", "postgresql"
+ROUNDS, SERIES = 20, 500
 
 
-def main(rounds: int = 20) -> None:
-    rng, jobs, written, step, interrupted = random.Random(0), [], [], 0, 0
-    with tempfile.TemporaryDirectory() as folder:
-        url = f"sqlite:///{folder}/statecast.db"
+class Ledger:
+    """What the service has acknowledged, and so owes."""
+
+    def __init__(self, client: httpx.Client, series: int) -> None:
+        self._client, self._series = client, series
+        self.jobs: list[str] = []
+        self.written: list[int] = []
+        ok(client.put("/v1/series/y", json={"values": [0, 0]}), 201)
+
+    def submit(self) -> None:
+        names = (f"{len(self.jobs)}-{i}" for i in range(self._series))
+        series = [{"id": name, "values": [1, 3, i]} for i, name in enumerate(names)]
+        body = {"kind": "fit", "series": series, "model": {"type": "naive"}}
+        self.jobs.append(ok(self._client.post("/v1/jobs", json=body), 202)["id"])
+
+    def job(self, job_id: str) -> dict[str, Any]:
+        found: dict[str, Any] = ok(self._client.get(f"/v1/jobs/{job_id}"))
+        return found
+
+    def left(self) -> int:
+        jobs = ok(self._client.get("/v1/jobs?limit=1000"))["jobs"]
+        return sum(job["total"] - job["done"] for job in jobs)
+
+    def write(self, fault: str) -> None:
+        """Only a dead server may hang up, and only a dead database is cause for a 503."""
+        step = len(self.written) + 2
+        rows = {"timestamps": [step], "values": [step]}
+        with contextlib.suppress(*[httpx.NetworkError, httpx.ProtocolError] * (fault == "server")):
+            response = self._client.post("/v1/series/y/observations", json=rows)
+            if (fault, response.status_code) != ("postgresql", 503):
+                ok(response)
+                self.written.append(step)
+                return
+        time.sleep(0.02)
+
+    def audit(self) -> int:
+        """Returns the number of models."""
+        while left := self.left():
+            wait_until(lambda: self.left() < left, f"any of {left} series to end")
+        values = ok(self._client.get("/v1/series/y"))["values"]
+        assert self.written
+        assert all(values[step] == step for step in self.written), "A write was lost."
+        for number, job_id in enumerate(self.jobs):
+            assert self.job(job_id)["status"] == "completed"
+            rows = ok(self._client.get(f"/v1/jobs/{job_id}/results?format=rows"))
+            expected = [(f"{number}-{i}", 1, None) for i in range(self._series)]
+            found = [(row["id"], row["version"], row["error"]) for row in rows]
+            assert found == expected, set(found) ^ set(expected)
+        models: int = ok(self._client.get("/v1/models?limit=1"))["total"]
+        assert models == len(self.jobs) * self._series, "A series was fitted twice, or not at all."
+        return models
+
+
+@contextlib.contextmanager
+def deployment(fault: str, folder: Path) -> Iterator[tuple[httpx.Client, dict[str, Service]]]:
+    """The server alone on SQLite for its own fault, and else with Celery and PostgreSQL."""
+    port, parts = free_port(), {}
+    settings = {"DATABASE_URL": f"sqlite:///{folder}/statecast.db", "JOB_LEASE_SECONDS": "2"}
+    settings["LOG_LEVEL"] = "warning"
+    with contextlib.ExitStack() as stack:
+        if fault != "server":
+            parts["postgresql"], settings["DATABASE_URL"] = stack.enter_context(postgresql(folder))
+            parts["broker"], settings["BROKER_URL"] = stack.enter_context(rabbitmq(folder))
+        client = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False)
+        stack.enter_context(client)
+
+        def answers() -> bool:
+            with contextlib.suppress(httpx.TransportError):
+                return client.get("/healthz").is_success
+            return False
+
+        def run(name: str, arguments: list[str], ready: Callable[[], bool]) -> None:
+            env = {key: value for key, value in os.environ.items() if "STATECAST_" not in key}
+            env |= {f"STATECAST_{key}": value for key, value in settings.items()}
+            service = Service([STATECAST, *arguments], folder / f"{name}.log", ready, env=env)
+            parts[name] = stack.enter_context(service.running())
+
+        run("server", ["serve", "--port", str(port)], answers)
+        if fault != "server":
+            run("worker", ["worker", "--processes", "2"], lambda: True)
+        try:
+            yield client, parts
+        except Exception:
+            for log in sorted(folder.glob("*.log")):
+                print(f"--- {log.name}\n{log.read_text()[-3000:]}", file=sys.stderr)
+            raise
+
+
+def strike(fault: str, victim: Service, number: int, delay: float) -> None:
+    """By turns: every process of it, and only a part."""
+    time.sleep(delay)
+    parent, *children = family(victim.process.pid)
+    if fault == "server" and number % 2:
+        kill([parent])
+        victim.process.wait()
+        wait_until(lambda: all(map(is_gone, children)), "the server's orphans to end")
+    elif fault == "worker" and number % 2:
+        kill(children)
+    else:
+        victim.kill()
+
+
+def survive(fault: str, rounds: int, series: int) -> list[object]:
+    rng, interrupted, started = random.Random(0), 0, time.monotonic()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        deployment(fault, Path(folder)) as (client, parts),
+        ThreadPoolExecutor(1) as striker,
+    ):
+        ledger, victim = Ledger(client, series), parts[fault]
         for number in range(rounds):
-            with server(url, "/healthz", STATECAST_JOB_LEASE_SECONDS="2") as (process, client):
-                if not number:
-                    ok(client.put("/v1/series/y", json={"values": [0, 0]}), 201)
-                series = [{"id": f"{number}-{i}", "values": [1, 3, i]} for i in range(SERIES)]
-                body = {"kind": "fit", "series": series, "model": {"type": "naive"}}
-                jobs.append(ok(client.post("/v1/jobs", json=body), 202)["id"])
-                deadline = time.monotonic() + 60
-                while not (job := ok(client.get(f"/v1/jobs/{jobs[-1]}")))["done"]:
-                    assert time.monotonic() < deadline, job
-                    time.sleep(0.02)
-                # Every other round, the workers die with the server.
-                parent = psutil.Process(process.pid)
-                victims = [parent, *(parent.children() if number % 2 else [])]
-                threading.Timer(rng.uniform(0.05, 0.3), kill, [victims]).start()
-                with contextlib.suppress(httpx.TransportError):
-                    while True:
-                        step += 1
-                        rows = {"timestamps": [step], "values": [step]}
-                        ok(client.post("/v1/series/y/observations", json=rows))
-                        written.append(step)
-                        job = ok(client.get(f"/v1/jobs/{jobs[-1]}"))
-                interrupted += job["status"] == "running"
-        with server(url, "/healthz") as (_, client):
-            deadline = time.monotonic() + 120
-            while ok(client.get("/v1/jobs?status=completed"))["total"] < rounds:
-                assert time.monotonic() < deadline, "a job did not end"
-                time.sleep(0.2)
-            values = ok(client.get("/v1/series/y"))["values"]
-            assert all(values[step] == step for step in written), "a write was lost"
-            for number, job_id in enumerate(jobs):
-                rows = ok(client.get(f"/v1/jobs/{job_id}/results?format=rows"))
-                expected = [(f"{number}-{i}", None) for i in range(SERIES)]
-                assert [(row["id"], row["error"]) for row in rows] == expected
-            models = ok(client.get("/v1/models?limit=1"))["total"]
-            assert models == rounds * SERIES, "a series was fitted twice, or not at all"
-    header = ["Rounds", "With a job running", "Acknowledged writes, all kept", "Models, each once"]
-    table("kill -9 on the server", header, [[rounds, interrupted, len(written), models]])
+            ledger.submit()
+            wait_until(lambda: ledger.job(ledger.jobs[-1])["done"], "a job to start")
+            ledger.write("nothing")
+            struck = striker.submit(strike, fault, victim, number, rng.uniform(0.05, 0.3))
+            while not struck.done():
+                ledger.write(fault)
+            struck.result()
+            struck_at = time.time()
+            ledger.write(fault)
+            if fault == "broker":
+                ledger.submit()
+            if victim.process.poll() is not None:
+                victim.start()
+            interrupted += _unfinished_at(
+                ledger.job(ledger.jobs[-1 - (fault == "broker")]), struck_at
+            )
+            print(f"{fault}: round {number + 1}, {ledger.left()} series left", file=sys.stderr)
+        models = ledger.audit()
+    assert interrupted, "Every job had ended before its fault. Give more --series."
+    seconds = round(time.monotonic() - started)
+    return [fault, rounds, interrupted, len(ledger.written), models, seconds]
+
+
+def _unfinished_at(job: dict[str, Any], moment: float) -> bool:
+    ended = job["finished_at"]
+    return ended is None or datetime.fromisoformat(ended).timestamp() > moment
+
+
+def main(faults: Sequence[str] = FAULTS, rounds: int = ROUNDS, series: int = SERIES) -> None:
+    header = [
+        "Killed",
+        "Rounds",
+        "During a job",
+        "Writes, all kept",
+        "Models, each once",
+        "Seconds",
+    ]
+    table("kill -9", header, (survive(fault, rounds, series) for fault in faults))
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("faults", nargs="*", help=f"of {', '.join(FAULTS)}; by default all")
+    parser.add_argument("--rounds", type=int, default=ROUNDS)
+    parser.add_argument("--series", type=int, default=SERIES, help="in each job")
+    given = parser.parse_args()
+    if unknown := set(given.faults) - set(FAULTS):
+        parser.error(f"no fault is named {', '.join(unknown)}")
+    # So that a time limit, too, stops the services.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    main(given.faults or FAULTS, given.rounds, given.series)

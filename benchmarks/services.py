@@ -1,0 +1,138 @@
+"""A PostgreSQL and a RabbitMQ to break: each on free loopback ports, with its data in a folder."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from tests.support.http import free_port
+
+PATIENCE = 300
+
+
+def wait_until(condition: Callable[[], object], what: str, seconds: float = PATIENCE) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, f"Waited {seconds:g} s for {what}."
+        time.sleep(0.05)
+
+
+def family(pid: int) -> list[psutil.Process]:
+    parent = psutil.Process(pid)
+    return [parent, *parent.children(recursive=True)]
+
+
+def kill(victims: list[psutil.Process]) -> None:
+    for victim in victims:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            victim.kill()
+
+
+def is_gone(process: psutil.Process) -> bool:
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def _listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Service:
+    """A command that can be killed, with all that it started, and run again."""
+
+    def __init__(
+        self, command: list[str], log: Path, ready: Callable[[], object], **options: Any
+    ) -> None:
+        self._command, self._log, self._ready, self._options = command, log, ready, options
+
+    def start(self) -> None:
+        with self._log.open("ab") as log:
+            self.process = subprocess.Popen(self._command, stdout=log, stderr=log, **self._options)
+        wait_until(lambda: self.process.poll() is not None or self._ready(), self._command[0])
+        assert self.process.poll() is None, self._log.read_text()[-2000:]
+
+    def kill(self) -> None:
+        if self.process.poll() is None:
+            # Stopped first, so that it cannot start a child that the list would miss.
+            psutil.Process(self.process.pid).suspend()
+            kill(victims := family(self.process.pid))
+            self.process.wait()
+            wait_until(lambda: all(map(is_gone, victims)), "killed processes to go")
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator["Service"]:
+        try:
+            self.start()
+            yield self
+        finally:
+            self.kill()
+
+
+@contextlib.contextmanager
+def postgresql(folder: Path) -> Iterator[tuple[Service, str]]:
+    programs = max(Path("/usr/lib/postgresql").glob("*/bin"), key=lambda at: float(at.parent.name))
+    home, port = folder / "postgresql", free_port()
+    home.mkdir()
+    options: dict[str, Any] = {"cwd": home}
+    if os.getuid() == 0:  # it will not run as root
+        folder.chmod(0o755)
+        shutil.chown(home, "postgres")
+        options["user"] = "postgres"
+    setup = ["--auth=trust", "--username=statecast", "--encoding=UTF8", "--no-locale", "--no-sync"]
+    subprocess.run([programs / "initdb", *setup, home], check=True, capture_output=True, **options)
+    address = ["-h", "127.0.0.1", "-p", str(port)]
+    service = Service(
+        [str(programs / "postgres"), "-D", str(home), "-k", str(home), *address],
+        folder / "postgresql.log",
+        lambda: subprocess.call([programs / "pg_isready", "-q", "-U", "statecast", *address]) == 0,
+        **options,
+    )
+    with service.running():
+        yield service, f"postgresql://statecast@127.0.0.1:{port}/postgres"
+
+
+@contextlib.contextmanager
+def rabbitmq(folder: Path) -> Iterator[tuple[Service, str]]:
+    """With a port mapper of its own, so that it never meets the machine's broker."""
+    home, port, mapper_port = folder / "rabbitmq", free_port(), free_port()
+    home.mkdir()
+    (home / "rabbitmq.conf").write_text(f"listeners.tcp.1 = 127.0.0.1:{port}\n")
+    environment = os.environ | {
+        "HOME": str(home),
+        "ERL_EPMD_PORT": str(mapper_port),
+        "RABBITMQ_NODENAME": "statecast@localhost",
+        "RABBITMQ_DIST_PORT": str(free_port()),
+        "RABBITMQ_CONF_ENV_FILE": str(home / "none"),
+        "RABBITMQ_CONFIG_FILE": str(home / "rabbitmq.conf"),
+        "RABBITMQ_ENABLED_PLUGINS_FILE": str(home / "plugins"),
+        "RABBITMQ_MNESIA_BASE": str(home / "data"),
+        "RABBITMQ_LOG_BASE": str(home / "log"),
+        "RUNNING_UNDER_SYSTEMD": "true",
+        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": (
+            "-start_epmd false -kernel inet_dist_use_interface {127,0,0,1}"
+        ),
+    }
+    mapper = Service(
+        ["epmd", "-port", str(mapper_port), "-address", "127.0.0.1"],
+        folder / "epmd.log",
+        lambda: _listens(mapper_port),
+    )
+    broker = Service(
+        ["/usr/lib/rabbitmq/bin/rabbitmq-server"],
+        folder / "rabbitmq.log",
+        lambda: _listens(port),
+        env=environment,
+        cwd=home,
+    )
+    with mapper.running(), broker.running():
+        yield broker, f"amqp://guest:guest@127.0.0.1:{port}/"
