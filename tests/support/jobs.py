@@ -22,4 +22,4 @@ def finish(api, job):
     while runner_of(api).run():
         pass
     assert ok(api.get(job))["status"] == "completed"
-    return ok(api.get(f"{job}/results"))["results"]
+    return ok(api.get(f"{job}/results?limit=1000"))["results"]
