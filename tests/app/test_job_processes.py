@@ -7,16 +7,13 @@ import subprocess
 import uuid
 
 import pytest
-from fastapi.testclient import TestClient
 from kombu import Connection
 from sqlalchemy import select
 
-from app.main import create_app
-from app.settings import Settings
 from app.tables import job_chunks
 from benchmarks.services import family, is_gone, kill, wait_until
 from tests.support.http import STATECAST, column, free_port, ok
-from tests.support.jobs import NAIVE, finish, many, submit
+from tests.support.jobs import NAIVE, finish, many, submit, without_workers
 
 
 @contextlib.contextmanager
@@ -41,7 +38,7 @@ def running(command, database_url, **env):
 )
 def test_a_stopped_process_leaves_no_worker_and_no_lease(request, command, database, stop, status):
     url = request.getfixturevalue(f"{database}_url")
-    with TestClient(create_app(Settings(database_url=url, job_workers=0))) as api:
+    with without_workers(url) as api:
         job = submit(api, kind="fit", series=many(200), model=NAIVE)
         with running(command, url) as process:
             wait_until(lambda: ok(api.get(job))["done"], "the job to start")
@@ -73,10 +70,8 @@ def test_a_job_on_celery_outlives_a_killed_process(postgresql_url, broker):
     # A lease that outlasts the test, so that only the broker can give the chunk to another.
     env = {"STATECAST_BROKER_URL": url, "STATECAST_BROKER_QUEUE": queue}
     env |= {"STATECAST_JOB_LEASE_SECONDS": "3600"}
-    settings = Settings(
-        database_url=postgresql_url, broker_url=url, broker_queue=queue, job_lease_seconds=3600
-    )
-    with TestClient(create_app(settings)) as api:
+    settings = {"broker_url": url, "broker_queue": queue, "job_lease_seconds": 3600}
+    with without_workers(postgresql_url, **settings) as api:
         job = submit(api, kind="fit", series=many(100), model=NAIVE)
         with running("worker", postgresql_url, **env) as worker:
             wait_until(lambda: ok(api.get(job))["done"], "the job to start")

@@ -3,21 +3,17 @@
 import threading
 
 import pytest
-from fastapi.testclient import TestClient
 from sqlalchemy import func, select
 
 from app.jobs import chunks, runner, store, supervisor
-from app.main import create_app
-from app.settings import Settings
 from app.tables import job_chunks, job_results, jobs
 from tests.support.http import column, ok, refusal
-from tests.support.jobs import NAIVE, finish, many, runner_of, submit
+from tests.support.jobs import NAIVE, finish, many, runner_of, submit, without_workers
 
 
 @pytest.fixture
 def api(database_url):
-    settings = Settings(database_url=database_url, job_workers=0, max_queued_jobs=2)
-    with TestClient(create_app(settings)) as client:
+    with without_workers(database_url, max_queued_jobs=2) as client:
         yield client
 
 

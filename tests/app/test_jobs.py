@@ -2,21 +2,18 @@
 
 import httpx
 import pytest
-from fastapi.testclient import TestClient
 
 from app.client import Client
 from app.jobs import chunks
-from app.main import create_app
-from app.settings import Settings
 from tests.support.http import column, ok, refusal
-from tests.support.jobs import NAIVE, finish, many, runner_of, submit
+from tests.support.jobs import NAIVE, finish, many, runner_of, submit, without_workers
 
 JSON = {"content-type": "application/json"}
 
 
 @pytest.fixture
 def api(database_url):
-    with TestClient(create_app(Settings(database_url=database_url, job_workers=0))) as client:
+    with without_workers(database_url) as client:
         yield client
 
 

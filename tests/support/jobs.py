@@ -1,9 +1,24 @@
 """Submitting jobs, and running their chunks by hand."""
 
+import contextlib
+from unittest import mock
+
+from fastapi.testclient import TestClient
+
 from app.jobs.runner import Runner
+from app.main import create_app
+from app.settings import Settings
 from tests.support.http import ok
 
 NAIVE = {"type": "naive"}
+
+
+@contextlib.contextmanager
+def without_workers(database_url, **settings):
+    """It rehearses no kernels either, which would take most of each test's time."""
+    app = create_app(Settings(database_url=database_url, job_workers=0, **settings))
+    with mock.patch("app.main.warm_up"), TestClient(app) as client:
+        yield client
 
 
 def many(count):
