@@ -1,4 +1,7 @@
-"""`python -m benchmarks [name ...]` runs the named benchmarks, or all of them."""
+"""`python -m benchmarks [name ...]` runs the named benchmarks, or all of them.
+
+`benchmarks.faults` and `benchmarks.scale` take arguments, and are run by themselves.
+"""
 
 import importlib
 import os

@@ -6,7 +6,7 @@ from pydantic import ConfigDict
 
 from app.http.responses import Answer, Warned
 from app.series.schemas import SeriesSource, Time
-from core.adjustment.decompose import Diagnostics
+from core.adjustment.decompose import SeasonalDiagnostics
 from core.adjustment.methods import AnyMethod, MstlMethod
 from core.adjustment.options import Mode
 from core.schema import Record
@@ -44,4 +44,4 @@ class MethodSummary(Answer):
 class DecomposeAnswer(Warned):
     method: MethodSummary
     components: list[DecomposedRow]
-    diagnostics: Diagnostics
+    diagnostics: SeasonalDiagnostics

@@ -38,7 +38,7 @@ CONSTANT = Notice("constant_series", "The series is constant, so it is its own t
 
 
 @dataclass(frozen=True)
-class Diagnostics:
+class SeasonalDiagnostics:
     # From 0 to 1. None if the method has no season.
     seasonal_strength: float | None
     trend_strength: float
@@ -52,7 +52,7 @@ class Decomposition:
     columns: Mapping[str, Floats]
     # The method's `type`, `name`, `mode` and settled `spec`, and whatever else it reports.
     summary: Mapping[str, Any]
-    diagnostics: Diagnostics
+    diagnostics: SeasonalDiagnostics
     notices: tuple[Notice, ...]
 
 
@@ -117,7 +117,7 @@ def _require_finite(split: Split, series: Series) -> None:
             )
 
 
-def _diagnose(split: Split, series: Series) -> Diagnostics:
+def _diagnose(split: Split, series: Series) -> SeasonalDiagnostics:
     multiplicative = split.method.multiplicative
     remove = np.divide if multiplicative else np.subtract
     size = float(np.nanmax(np.abs(series.values))) or 1.0
@@ -139,10 +139,12 @@ def _diagnose(split: Split, series: Series) -> Diagnostics:
         known = (component + irregular)[~np.isnan(component + irregular)]
         return strength(component, irregular) if len(known) and known.std() > ROUNDING else 0.0
 
-    return Diagnostics(share(split.seasonal) if split.periods else None, share(split.trend), tests)
+    return SeasonalDiagnostics(
+        share(split.seasonal) if split.periods else None, share(split.trend), tests
+    )
 
 
-def _findings(split: Split, diagnostics: Diagnostics, series: Series) -> list[Notice]:
+def _findings(split: Split, diagnostics: SeasonalDiagnostics, series: Series) -> list[Notice]:
     notices = [CONSTANT] if np.nanmin(series.values) == np.nanmax(series.values) else []
     if series.regressors and split.method.type not in ("regression", "model"):
         notices.append(Notice("regressor_dropped", f"{split.name} does not use regressors."))
