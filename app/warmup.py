@@ -47,7 +47,7 @@ def load_main_path() -> None:
     first = not _done("main_path").exists()
     started = time.perf_counter()
     if first:
-        log.info("Compiling the numerical kernels. This takes about 15 s, on the first start only.")
+        log.info("Compiling the numerical kernels. This takes about 20 s, on the first start only.")
         other = _elsewhere("arima")
         rehearsal.smoothing()
         other.wait()
