@@ -14,6 +14,7 @@ import uvicorn
 from app.imports.overrides import Overrides
 from app.main import create_app
 from app.settings import Settings
+from tests.support.families import PANEL
 from tests.support.http import ok, refusal, stored_model
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -229,6 +230,22 @@ def test_a_joint_model_shows_each_series_up_to_where_it_ends(api, page):
     page.get_by_role("dialog").get_by_role("button", name="Delete").click()
     expect(page.get_by_role("heading", level=1)).to_have_text("Stored")
     refusal(api.get(f"/v1/models/{model['id']}"), 404, "model_not_found")
+
+
+@pytest.mark.parametrize("kind", ["var", "vecm", "dynamic_factor", "multivariate_structural"])
+def test_each_joint_family_has_its_chart(api, page, kind):
+    names = [f"{kind} {index}" for index in range(3)]
+    for name, values in zip(names, PANEL[:96].T.tolist(), strict=True):
+        series = {"values": values, "start": "2000-01-01", "freq": "MS"}
+        if kind == "dynamic_factor" and name == names[-1]:
+            series |= {"values": values[2:-3:3], "freq": "QS"}
+        ok(api.put(f"/v1/series/{name}", json=series), 201)
+    model = ok(api.post("/v1/models", json={"series": names, "model": {"type": kind}}), 201)
+    page.goto(f"/#model/{model['id']}")
+    expect(page.locator(".headlines")).to_contain_text("Forecast for Jan 2008")
+    page.get_by_label("Series", exact=True).select_option(names[-1])
+    expect(page.locator(".headlines")).to_contain_text("Forecast for")
+    expect(page.locator(".plot")).to_be_visible()
 
 
 def test_the_automatic_model_gives_its_reasons_and_members(page):
