@@ -2,12 +2,12 @@
 
 from typing import Annotated, Literal
 
-from fastapi import Query, Response
+from fastapi import Response
 from pydantic import Field
 
 from app.examples import examples
 from app.forecasts.schemas import ModelSummary
-from app.http.responses import TABLE, Format, Rendered, Row, Warned, render
+from app.http.responses import TABLE, WHICH_TABLE, Format, Rendered, Row, Warned, render
 from app.http.routing import resource_router
 from app.multivariate.examples import VISITS
 from app.runtime import CurrentRuntime
@@ -70,9 +70,7 @@ async def arma_properties(
     request: Annotated[ArmaProcess, examples(cycle={"ar": [1.2, -0.5], "ma": [0.4]})],
     runtime: CurrentRuntime,
     format: Format = "json",
-    table: Annotated[
-        Literal["lags", "roots", "spectrum"], Query(description="Which one `rows` and `csv` give.")
-    ] = "lags",
+    table: Annotated[Literal["lags", "roots", "spectrum"], WHICH_TABLE] = "lags",
 ) -> Response:
     """Roots, invertible form, weights, autocorrelations and spectrum of given coefficients."""
     return (await runtime.compute(lambda: render(properties(request), table, format))).response()

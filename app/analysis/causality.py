@@ -2,11 +2,11 @@
 
 from typing import Annotated, Literal
 
-from fastapi import Query, Response
+from fastapi import Response
 
 from app.analysis.hypotheses import Subject, answer
 from app.examples import examples
-from app.http.responses import TABLE, Answer, Format, Row, Warned
+from app.http.responses import TABLE, WHICH_TABLE, Answer, Format, Row, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import SHOP
 from app.runtime import CurrentRuntime
@@ -76,7 +76,7 @@ async def causality(
     format: Format = "json",
     table: Annotated[
         Literal["tests", "by_lag", "by_frequency"],
-        Query(description="Which one `rows` and `csv` give."),
+        WHICH_TABLE,
     ] = "tests",
 ) -> Response:
     """Which series help to predict which, by how much, and at what lags and frequencies."""

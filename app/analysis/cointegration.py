@@ -2,11 +2,11 @@
 
 from typing import Annotated, Literal
 
-from fastapi import Query, Response
+from fastapi import Response
 
 from app.analysis.hypotheses import OutcomeRow, Subject, answer
 from app.examples import examples
-from app.http.responses import TABLE, Answer, Format, Row, Warned
+from app.http.responses import TABLE, WHICH_TABLE, Answer, Format, Row, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import SHOP
 from app.runtime import CurrentRuntime
@@ -62,9 +62,7 @@ async def cointegration(
     request: Annotated[CointegrationRequest, EXAMPLES],
     runtime: CurrentRuntime,
     format: Format = "json",
-    table: Annotated[
-        Literal["tests", "relations"], Query(description="Which one `rows` and `csv` give.")
-    ] = "tests",
+    table: Annotated[Literal["tests", "relations"], WHICH_TABLE] = "tests",
 ) -> Response:
     """Whether series are tied in the long run: Johansen, Engle-Granger and Phillips-Ouliaris."""
     arguments = runtime.database, request, cointegration_report, table, format

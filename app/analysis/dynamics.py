@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Annotated, Literal
 
-from fastapi import Query, Response
+from fastapi import Response
 
 from app.analysis import dynamics_examples as examples
 from app.analysis import dynamics_schemas as schemas
 from app.analysis.hypotheses import answer
-from app.http.responses import TABLE, Format, Rendered, Row, render
+from app.http.responses import TABLE, WHICH_TABLE, Format, Rendered, Row, render
 from app.http.routing import resource_router
 from app.runtime import CurrentRuntime, Runtime
 from core.econometrics.distributed_lags import distributed_lag_report
@@ -27,8 +27,6 @@ from core.realisation.signals import signal_report
 
 router = resource_router("/analysis", "Analysis")
 
-WHICH = Query(description="Which one `rows` and `csv` give.")
-
 
 async def _respond(runtime: Runtime, work: Callable[[], Rendered]) -> Response:
     return (await runtime.compute(refusing_overflow, work)).response()
@@ -41,7 +39,9 @@ async def distributed_lag(
     request: Annotated[schemas.DistributedLagRequest, examples.DISTRIBUTED_LAG],
     runtime: CurrentRuntime,
     format: Format = "json",
-    table: Annotated[Literal["weights", "parameters", "long_run", "tests"], WHICH] = "weights",
+    table: Annotated[
+        Literal["weights", "parameters", "long_run", "tests"], WHICH_TABLE
+    ] = "weights",
 ) -> Response:
     """How the effect of some series on another is spread over time, and its total."""
     arguments = runtime.database, request, distributed_lag_report, table, format
@@ -53,7 +53,7 @@ async def lead_lag(
     request: Annotated[schemas.LeadLagRequest, examples.LEAD_LAG],
     runtime: CurrentRuntime,
     format: Format = "json",
-    table: Annotated[Literal["tests", "cross_correlations"], WHICH] = "tests",
+    table: Annotated[Literal["tests", "cross_correlations"], WHICH_TABLE] = "tests",
 ) -> Response:
     """Which of two series leads: the tests of Sims, and of Pierce and Haugh."""
     arguments = runtime.database, request, lead_lag_report, table, format
@@ -68,7 +68,8 @@ async def structural_form(
     runtime: CurrentRuntime,
     format: Format = "json",
     table: Annotated[
-        Literal["final_form", "reduced_form", "recursive_form", "long_run", "parameters"], WHICH
+        Literal["final_form", "reduced_form", "recursive_form", "long_run", "parameters"],
+        WHICH_TABLE,
     ] = "final_form",
 ) -> Response:
     """Simultaneous equations solved, and whether data could reveal their parameters."""
@@ -80,7 +81,7 @@ async def exogeneity(
     request: Annotated[schemas.ExogeneityRequest, examples.EXOGENEITY],
     runtime: CurrentRuntime,
     format: Format = "json",
-    table: Annotated[Literal["tests", "parameters"], WHICH] = "tests",
+    table: Annotated[Literal["tests", "parameters"], WHICH_TABLE] = "tests",
 ) -> Response:
     """Estimates simultaneous equations, and tests them and their exogenous series."""
     arguments = runtime.database, request, exogeneity_report, table, format
@@ -171,7 +172,7 @@ async def signal_extraction(
     request: Annotated[schemas.SignalRequest, examples.SIGNAL],
     runtime: CurrentRuntime,
     format: Format = "json",
-    table: Annotated[Literal["components", "weights"], WHICH] = "components",
+    table: Annotated[Literal["components", "weights"], WHICH_TABLE] = "components",
 ) -> Response:
     """Splits a series into ARIMA components whose models are given, with the filter's weights."""
     arguments = runtime.database, request, signal_report, table, format

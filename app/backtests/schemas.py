@@ -2,10 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from fastapi import Query
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
-from app.http.responses import Answer, Warned
+from app.http.responses import WHICH_TABLE, Answer, Warned
 from app.series.schemas import SeriesName, SeriesSources, Time
 from core.auto.spec import AutoSpec
 from core.evaluation.backtest import MAX_MODELS
@@ -15,7 +14,7 @@ from core.schema import Flag, Name
 
 Table = Annotated[
     Literal["by_model", "by_step", "by_period", "comparisons", "errors", "rationality"],
-    Query(description="Which one `rows` and `csv` give."),
+    WHICH_TABLE,
 ]
 
 

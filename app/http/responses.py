@@ -33,6 +33,8 @@ JSON = "application/json"
 TABLE: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 CHART: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}, "image/svg+xml": {}}}}
 
+WHICH_TABLE = Query(description="Which one `rows` and `csv` give.")
+
 
 class Answer(BaseModel):
     """The base of response schemas. They document; the routes write their JSON directly."""

@@ -7,7 +7,7 @@ from fastapi import Query, Response
 
 from app.examples import examples
 from app.forecasts.schemas import QuerySeed
-from app.http.responses import CHART, TABLE, Row
+from app.http.responses import CHART, TABLE, WHICH_TABLE, Row
 from app.http.routing import resource_router
 from app.models import schemas, views
 from app.models.reading import ChartReading, LevelList, Reading, parse_levels
@@ -81,9 +81,7 @@ def get_residuals(reading: Reading) -> Response:
 def get_diagnostics(
     reading: Reading,
     lags: Annotated[int | None, Query(ge=1, le=MAX_LAGS)] = None,
-    table: Annotated[
-        Literal["tests", "correlogram", "qq"], Query(description="Which one `rows` and `csv` give.")
-    ] = "tests",
+    table: Annotated[Literal["tests", "correlogram", "qq"], WHICH_TABLE] = "tests",
     series: WhichSeries = None,
 ) -> Response:
     """Whether the residuals look like the noise that the intervals assume."""

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from fastapi import Depends, Query, Response
 
 from app.forecasts.schemas import QuerySeed
-from app.http.responses import TABLE, Row
+from app.http.responses import TABLE, WHICH_TABLE, Row
 from app.http.routing import resource_router
 from app.models.reading import LevelList, Reading, parse_levels
 from app.multivariate import schemas
@@ -17,7 +17,6 @@ from core.multivariate.common_trends import common_trends
 
 router = resource_router("/models/{id}", "Dynamics of a model")
 
-WHICH_TABLE = Query(description="Which one `rows` and `csv` give.")
 Steps = Annotated[int, Query(ge=1, le=responses.MAX_STEPS)]
 Order = Annotated[
     list[str],

@@ -12,7 +12,7 @@ import scipy  # its submodules load on first use
 
 from core.arrays import Floats, Ints
 from core.numerics.extent import extent
-from core.smoothing.seasonality import interpolated
+from core.numerics.gaps import interpolated
 
 WEEKS_IN_YEAR = 365.2425 / 7
 USUAL = 4, 7, 12, 24, WEEKS_IN_YEAR, 168, 365.2425

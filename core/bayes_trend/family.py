@@ -20,13 +20,12 @@ from core.model.predictive import Gaussian
 from core.model.regression import ignore_regressors
 from core.model.seasons import too_short
 from core.model.spec import Spec
-from core.model.state_space import negligible_variance
+from core.model.state_space import negligible_variance, viewed
 from core.numerics.extent import extent
 from core.schema import Number
 from core.series.series import Series
 from core.statespace.filter import Filtered, Moments, kalman_filter
 from core.statespace.simulation import sample_future
-from core.statespace.smoother import smooth
 
 NAME = "Bayesian trend"
 FEWEST = 4
@@ -173,12 +172,7 @@ class ConditionedBayesTrend(Conditioned):
         ]
 
     def components(self, view: View) -> dict[str, Part]:
-        def read(filtered: Filtered) -> Moments:
-            if view == "smoothed":
-                return smooth(filtered).readout()
-            return filtered.updated() if view == "filtered" else filtered.predicted()
-
-        each = [read(filtered) for filtered in self._filters(_READOUT)]
+        each = [viewed(filtered, view) for filtered in self._filters(_READOUT)]
         return self._parts(each, [pattern.past for pattern in self.patterns])
 
     def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:

@@ -19,7 +19,7 @@ from core.model.family import Conditioned, Family, Part, Regressors, View
 from core.model.fitted import FittedModel
 from core.model.fitting import load
 from core.model.forecast import limits_of
-from core.model.predictive import Predictive
+from core.model.predictive import CENTRE, Predictive
 from core.model.regression import effect
 from core.numerics.extent import extent
 from core.series.series import Series
@@ -142,7 +142,7 @@ class ConditionedCombination(Conditioned):
             lambda m: m.conditioned.forecast_components(horizon, self._given(m, horizon, future))
         )
         parts = self._with_effects(parts, future, len(self.series), len(self.series) + horizon)
-        point, low, high = self.forecast(horizon, future).quantiles(np.array([0.0, -1.0, 1.0]))
+        point, low, high = self.forecast(horizon, future).quantiles(CENTRE)
         rest = sum(
             parts[name].means for name in ("cycle", "regression", "seasonal") if name in parts
         )

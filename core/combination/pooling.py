@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats
+from core.model.predictive import CENTRE
 
 # A robust pool holds a member's point within this many of the typical half-widths of the median
 # point, and its half-width within this many times the typical one.
 REIN = 3.0
-_CENTRE = np.array([0.0, -1.0, 1.0])
 
 Quantiles = Callable[[Floats], Floats]
 
@@ -37,7 +37,7 @@ class Pool:
     widening: Widening
 
     def quantiles(self, scores: Floats) -> Floats:
-        asked = np.concatenate([_CENTRE, scores])
+        asked = np.concatenate([CENTRE, scores])
         tables = np.array([member(asked) for member in self.members])
         points = tables[:, 0]
         widths = np.abs(tables[:, 1:] - points[:, None])

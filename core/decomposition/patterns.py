@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Bools, Floats
+from core.numerics.gaps import interpolated
 from core.numerics.jit import kernel
 
 DISCOUNTS = np.array([0.3, 0.55, 0.75, 0.9, 1.0])
@@ -38,21 +39,15 @@ def seasonal_patterns(values: Floats, periods: Sequence[float]) -> list[Pattern]
     patterns = []
     known = ~np.isnan(values)
     for period in periods:
-        pattern = _pattern(_bridged(values, known), known, period)
+        pattern = _pattern(interpolated(values), known, period)
         if not known.all():
             # A straight line across a gap lacks the season, which would bend the trend.
             for _ in range(2):
-                filled = _bridged(values - pattern.past, known) + pattern.past
+                filled = interpolated(values - pattern.past) + pattern.past
                 pattern = _pattern(filled, known, period)
         patterns.append(pattern)
         values = values - pattern.past
     return patterns
-
-
-def _bridged(values: Floats, known: Bools) -> Floats:
-    if known.all():
-        return values
-    return np.asarray(np.interp(np.arange(len(values)), np.flatnonzero(known), values[known]))
 
 
 def _trend(values: Floats, width: int) -> Floats:

@@ -10,6 +10,7 @@ from core.arrays import Floats
 from core.decomposition.loess import loess, low_pass, robustness
 from core.errors import InputError
 from core.limits import MAX_OPERATIONS
+from core.numerics.gaps import interpolated
 
 SEASONAL_WINDOW = 11
 # R's inner and outer passes, by whether the fit is robust.
@@ -115,9 +116,7 @@ def fill_gaps(values: Floats, period: int) -> Floats:
     if not missing.any():
         return values
     seasonal = mstl(values, [period], [SEASONAL_WINDOW]).seasonals[0] if period > 1 else 0.0
-    adjusted = values - seasonal
-    adjusted[missing] = np.interp(missing.nonzero()[0], (~missing).nonzero()[0], adjusted[~missing])
-    return np.where(missing, adjusted + seasonal, values)
+    return np.where(missing, interpolated(values - seasonal) + seasonal, values)
 
 
 def strength(component: Floats, remainder: Floats) -> float:

@@ -14,18 +14,17 @@ import scipy
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.model.predictive import Predictive
+from core.model.predictive import CENTRE, Predictive
 
 FEWEST_ORIGINS = 5
 # A sample's quantile is used where at least this many independent errors lie beyond it.
 ENOUGH_IN_TAIL = 4
 _SCORES = np.linspace(0, 5, 21)
-_ONE_DEVIATION = np.array([0.0, -1.0, 1.0])
 
 
 def standardised(predictive: Predictive, actual: Floats) -> Floats:
     """NaN where the model claimed certainty."""
-    point, low, high = predictive.quantiles(_ONE_DEVIATION)
+    point, low, high = predictive.quantiles(CENTRE)
     return np.asarray((actual - point) / np.where(high > low, (high - low) / 2, np.nan))
 
 
@@ -70,7 +69,7 @@ class Calibrated:
     calibration: dict[str, Any]
 
     def quantiles(self, scores: Floats) -> Floats:
-        point, low, high = self.model.quantiles(_ONE_DEVIATION)
+        point, low, high = self.model.quantiles(CENTRE)
         steps = np.arange(1, len(point) + 1).clip(max=2 * self.calibration["steps"])
         widths = np.sign(scores) * np.interp(np.abs(scores), _SCORES, self.calibration["widths"])
         return np.asarray(

@@ -47,23 +47,23 @@ def parse_spec(data: Any) -> Spec:
     return _parsers[0].validate_python(data)
 
 
-def _parse_nested(data: Any) -> Spec:
-    if _nesting.get() >= MAX_NESTING:
-        raise ValueError(f"models may be nested at most {MAX_NESTING} deep")
-    token = _nesting.set(_nesting.get() + 1)
+def _parse_at(depth: int, data: Any) -> Spec:
+    token = _nesting.set(depth)
     try:
         return parse_spec(data)
     finally:
         _nesting.reset(token)
+
+
+def _parse_nested(data: Any) -> Spec:
+    if _nesting.get() >= MAX_NESTING:
+        raise ValueError(f"models may be nested at most {MAX_NESTING} deep")
+    return _parse_at(_nesting.get() + 1, data)
 
 
 def _parse_stored(data: Any) -> Spec:
     """An automatic model may have settled on one that nests deeper than a request may."""
-    token = _nesting.set(-MAX_NESTING - 1)
-    try:
-        return parse_spec(data)
-    finally:
-        _nesting.reset(token)
+    return _parse_at(-MAX_NESTING - 1, data)
 
 
 # A field of one spec that holds another.

@@ -8,6 +8,9 @@ import numpy as np
 
 from core.arrays import Floats
 
+# The scores of the point, and of one standard deviation below and above it.
+CENTRE = np.array([0.0, -1.0, 1.0])
+
 
 class Predictive(Protocol):
     def quantiles(self, scores: Floats) -> Floats:

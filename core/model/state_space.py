@@ -35,6 +35,13 @@ def with_estimates(estimate: Estimate, values: Sequence[float]) -> Estimate:
     return replace(estimate, parameters=parameters)
 
 
+def viewed(filtered: Filtered, view: View) -> Moments:
+    """The readout at each time."""
+    if view == "smoothed":
+        return smooth(filtered).readout()
+    return filtered.updated() if view == "filtered" else filtered.predicted()
+
+
 class StateForm(NamedTuple):
     """A model over the series, and over any steps after it that were asked for."""
 
@@ -160,11 +167,7 @@ class StateSpaceModel(Conditioned):
     def components(self, view: View) -> dict[str, Part]:
         form = self.form(0, {})
         filtered = self.run(form, form.stacked(list(form.readouts)))
-        if view == "smoothed":
-            moments = smooth(filtered).readout()
-        else:
-            moments = filtered.updated() if view == "filtered" else filtered.predicted()
-        return self._parts(form, moments, 0)
+        return self._parts(form, viewed(filtered, view), 0)
 
     def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
         form, n = self.form(horizon, future), len(self.series)

@@ -6,16 +6,10 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import Notice
+from core.numerics.gaps import interpolated
 
 # The normal score at which the season's autocorrelation counts: a two-sided test at 10%.
 SEASONAL_SCORE = 1.645
-
-
-def interpolated(values: Floats) -> Floats:
-    missing = np.isnan(values)
-    if not missing.any():
-        return values
-    return np.asarray(np.interp(np.arange(len(values)), np.flatnonzero(~missing), values[~missing]))
 
 
 def seasonal_indices(values: Floats, period: int, multiplicative: bool) -> Floats:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
+from core.numerics.gaps import interpolated
 from core.smoothing.ets.filter import Model
 from core.smoothing.ets.likelihood import LEVEL, SEASONS, SLOPE
 from core.smoothing.ets.plan import Plan, cautious_alpha, plan
 from core.smoothing.ets.search import BEST, MEAN_SQUARE, RESULT, SETTLED, room_for, search
 from core.smoothing.ets.spec import Form
-from core.smoothing.seasonality import interpolated, seasonal_indices
+from core.smoothing.seasonality import seasonal_indices
 
 FIRST_VALUES = 8
 # A search stops when it expects to gain less log-likelihood than this.
