@@ -30,8 +30,8 @@ class Runtime:
         self.jobs_changed = threading.Event()
         # Threads use every core because the kernels release the GIL.
         self._pool = ThreadPoolExecutor(settings.workers, "compute")
-        self._cache: LRUCache[Hashable, Rendered] = LRUCache(
-            CACHE_BYTES, lambda rendered: len(rendered.body) + 1024
+        self._cache: LRUCache[Hashable, tuple[Hashable, Rendered]] = LRUCache(
+            CACHE_BYTES, lambda known: len(known[1].body) + 1024
         )
         self._cache_lock = threading.Lock()
 
@@ -56,22 +56,17 @@ class Runtime:
         await asyncio.gather(*(drain() for _ in range(self.settings.workers)))
         return [results[index] for index in range(len(items))]
 
-    def cached(self, key: Hashable, render: Callable[[], Rendered]) -> Rendered:
-        """`key` must hold the revision of everything that the answer depends on."""
-        rendered = self.recall(key)
-        if rendered is None:
-            rendered = render()
-            self.remember(key, rendered)
-        return rendered
-
-    def recall(self, key: Hashable) -> Rendered | None:
+    def recall(self, question: Hashable, stamp: Hashable) -> Rendered | None:
+        """`stamp` must hold the revision of everything that the answer depends on."""
         with self._cache_lock:
-            return self._cache.get(key)
+            known = self._cache.get(question)
+        return known[1] if known and known[0] == stamp else None
 
-    def remember(self, key: Hashable, rendered: Rendered) -> None:
+    def remember(self, question: Hashable, stamp: Hashable, rendered: Rendered) -> None:
+        """In place of the answer to an older stamp, so that appends do not fill the cache."""
         if len(rendered.body) < CACHE_BYTES // 16:
             with self._cache_lock:
-                self._cache[key] = rendered
+                self._cache[question] = stamp, rendered
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

@@ -1,12 +1,12 @@
-"""`python -m benchmarks [name ...]` runs the named benchmarks, or all of them.
-
-`benchmarks.faults` and `benchmarks.scale` take arguments, and are run by themselves.
-"""
+"""`python -m benchmarks [name ...]` runs the named benchmarks, or all of them."""
 
 import importlib
 import os
+import signal
 import sys
 import warnings
+
+from benchmarks.report import MissedTarget
 
 NAMES = [
     "arima_speed",
@@ -16,11 +16,16 @@ NAMES = [
     "structural",
     "ets",
     "decomposition",
-    "imports",
     "multivariate",
     "factors",
     "accuracy",
+    "imports",
     "service",
+    "latency",
+    "scale",
+    "capacity",
+    "soak",
+    "faults",
 ]
 
 for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS":
@@ -30,5 +35,13 @@ warnings.simplefilter("ignore")
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
         sys.exit(f"No benchmark is named {', '.join(unknown)}. There are: {', '.join(NAMES)}.")
+    # So that a time limit, too, stops the servers that a benchmark started.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    missed = []
     for name in sys.argv[1:] or NAMES:
-        importlib.import_module(f"benchmarks.{name}").main()
+        try:
+            importlib.import_module(f"benchmarks.{name}").main()
+        except MissedTarget:
+            missed.append(name)
+    if missed:
+        sys.exit(f"A target was missed in {', '.join(missed)}. The times need two idle cores.")

@@ -1,7 +1,14 @@
 """Timing, and tables in Markdown."""
 
+import operator
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+
+COMPARISONS = {"<": operator.lt, "≤": operator.le, "≥": operator.ge}
+
+
+class MissedTarget(Exception):
+    pass
 
 
 def cpu_seconds(work: Callable[..., object], items: Sequence[object]) -> float:
@@ -30,3 +37,15 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def check(targets: Sequence[tuple[str, float, str, float]]) -> None:
+    """Each is a name, what was measured, a comparison and its bound."""
+    met = [COMPARISONS[sign](got, bound) for _, got, sign, bound in targets]
+    rows = (
+        [name, f"{got:.3g}", f"{sign} {bound:g}", "yes" if good else "NO"]
+        for (name, got, sign, bound), good in zip(targets, met, strict=True)
+    )
+    table("Targets", ["Measure", "Measured", "Target", "Met"], rows)
+    if not all(met):
+        raise MissedTarget

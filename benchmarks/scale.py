@@ -1,28 +1,22 @@
-"""A job of automatic ETS on many monthly series: time against size and workers, and memory.
+"""A job of automatic ETS on many monthly series: time against size and workers, and memory."""
 
-`python -m benchmarks.scale [--small 10000] [--large 100000]`
-"""
-
-import argparse
 import contextlib
-import signal
-import sys
 import tempfile
 import time
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import httpx
-import numpy as np
 
-from benchmarks.report import table
+from benchmarks.report import check, table
 from benchmarks.services import PATIENCE, family
+from benchmarks.traffic import MONTHS, monthly, with_ids
 from tests.support.http import ok, server
 
 SMALL, LARGE = 10_000, 100_000
-MONTHS, HORIZON = 72, 12
-MOST_BYTES = 10**9
+HORIZON = 12
+MOST_GIGABYTES = 1
 # Of the time for a series, in the large job against the small.
 MOST_SLOWDOWN = 1.15
 LEAST_SPEEDUP = 1.7
@@ -33,15 +27,6 @@ class Run(NamedTuple):
     workers: int
     seconds: float
     peak_bytes: int
-
-
-def monthly(count: int) -> list[dict[str, Any]]:
-    rng, months = np.random.default_rng(0), np.arange(MONTHS)
-    level = 300 + rng.normal(0.3, 2, (count, MONTHS)).cumsum(axis=1)
-    season = rng.uniform(0, 40, (count, 1)) * np.sin(months * np.pi / 6)
-    values = (level + season + rng.normal(0, 5, level.shape)).round().astype(int)
-    grid = {"start": "2015-01-01", "freq": "MS"}
-    return [{"id": i, "values": row, **grid} for i, row in enumerate(values.tolist())]
 
 
 def peak_bytes(pid: int) -> int:
@@ -56,7 +41,7 @@ def peak_bytes(pid: int) -> int:
 
 def complete(client: httpx.Client, pid: int, count: int) -> tuple[float, int]:
     """Seconds from acceptance to the end, and the peak of memory."""
-    body = {"series": monthly(count), "horizon": HORIZON, "model": {"type": "ets"}}
+    body = {"series": with_ids(monthly(count)), "horizon": HORIZON, "model": {"type": "ets"}}
     job, peak = ok(client.post("/v1/jobs", json=body), 202), 0
     path, moved = f"/v1/jobs/{job['id']}", time.monotonic()
     while job["status"] != "completed":
@@ -79,8 +64,8 @@ def measure(count: int, workers: int) -> Run:
             return Run(count, workers, *complete(client, process.pid, count))
 
 
-def main(small: int = SMALL, large: int = LARGE) -> None:
-    runs = alone, pair, big = measure(small, 1), measure(small, 2), measure(large, 2)
+def main() -> None:
+    runs = alone, pair, big = measure(SMALL, 1), measure(SMALL, 2), measure(LARGE, 2)
     table(
         f"A job of automatic ETS, on series of {MONTHS} months",
         ["Series", "Workers", "Seconds", "Series a second", "Largest process, MB"],
@@ -90,23 +75,12 @@ def main(small: int = SMALL, large: int = LARGE) -> None:
         ),
     )
     peak, speedup = max(run.peak_bytes for run in runs), alone.seconds / pair.seconds
-    slowdown = (big.seconds / large) / (pair.seconds / small)
-    targets = [
-        ("Largest process, GB", peak / 1e9, f"< {MOST_BYTES / 1e9:g}", 0 < peak < MOST_BYTES),
-        ("Time a series, large / small", slowdown, f"≤ {MOST_SLOWDOWN}", slowdown <= MOST_SLOWDOWN),
-        ("Two workers / one", speedup, f"≥ {LEAST_SPEEDUP}", speedup >= LEAST_SPEEDUP),
-    ]
-    rows = ([name, f"{got:.2f}", aim, "yes" if met else "NO"] for name, got, aim, met in targets)
-    table("Targets", ["Measure", "Measured", "Target", "Met"], rows)
-    if not all(met for *_, met in targets):
-        sys.exit("A target was missed. The times need two idle cores.")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", type=int, default=SMALL)
-    parser.add_argument("--large", type=int, default=LARGE)
-    given = parser.parse_args()
-    # So that a time limit, too, stops the server.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    main(given.small, given.large)
+    slowdown = (big.seconds / LARGE) / (pair.seconds / SMALL)
+    assert peak > 0, "No peak of memory was read. This needs Linux."
+    check(
+        [
+            ("Largest process, GB", peak / 1e9, "<", MOST_GIGABYTES),
+            ("Time a series, large / small", slowdown, "≤", MOST_SLOWDOWN),
+            ("Two workers / one", speedup, "≥", LEAST_SPEEDUP),
+        ]
+    )

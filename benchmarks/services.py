@@ -1,10 +1,11 @@
-"""A PostgreSQL and a RabbitMQ to break: each on free loopback ports, with its data in a folder."""
+"""Statecast, PostgreSQL and RabbitMQ: each on free loopback ports, with its data in a folder."""
 
 import contextlib
 import os
 import shutil
 import socket
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any
 
 import psutil
 
-from tests.support.http import free_port
+from tests.support.http import STATECAST, free_port, server
 
 PATIENCE = 300
 
@@ -136,3 +137,17 @@ def rabbitmq(folder: Path) -> Iterator[tuple[Service, str]]:
     )
     with mapper.running(), broker.running():
         yield broker, f"amqp://guest:guest@127.0.0.1:{port}/"
+
+
+@contextlib.contextmanager
+def own_server(database: str = "SQLite", **settings: str) -> Iterator[tuple[psutil.Process, int]]:
+    """The process and port of a server on a new database, with nothing left to compile."""
+    subprocess.run([STATECAST, "compile"], check=True, capture_output=True)
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        url = f"sqlite:///{folder}/statecast.db"
+        if database == "PostgreSQL":
+            url = stack.enter_context(postgresql(folder))[1]
+        process, client = stack.enter_context(server(url, until="/v1/series", **settings))
+        wait_until(lambda: client.get("/readyz").is_success, "the server")
+        yield psutil.Process(process.pid), client.base_url.port

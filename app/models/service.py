@@ -90,8 +90,12 @@ def answer_from(
     with runtime.database.read() as connection:
         link = store.find(connection, model_id)
         revisions = [series_store.vintage_at(connection, head, as_of)[0] for head in link.series]
-    key = model_id, number or link.version, *revisions, question
-    return runtime.cached(key, lambda: answer(_load(runtime.database, link, number, revisions)))
+    stamp = number or link.version, *revisions
+    rendered = runtime.recall(question, stamp)
+    if rendered is None:
+        rendered = answer(_load(runtime.database, link, number, revisions))
+        runtime.remember(question, stamp, rendered)
+    return rendered
 
 
 def _load(database: Database, link: Link, number: int | None, revisions: list[int]) -> FittedModel:

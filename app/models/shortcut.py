@@ -24,8 +24,8 @@ class Shortcut:
         if not asked or (stamp := await self._stamps.read(asked[1])) is None:
             await self.app(scope, receive, send)
             return
-        key = scope["path"], scope["query_string"], stamp
-        if known := self._runtime.recall(key):
+        question = scope["path"], scope["query_string"]
+        if known := self._runtime.recall(question, stamp):
             scope["statecast.route"] = "/v1/models/{id}/forecast"
             held = Request(scope).headers.get("if-none-match", "")
             if held == "*" or known.headers["etag"] in held:
@@ -44,7 +44,7 @@ class Shortcut:
                 if "etag" in headers:
                     # If a write came in between, this is newer than its stamp, which is no harm.
                     answer = Rendered(message["body"], headers["content-type"], headers)
-                    self._runtime.remember(key, answer)
+                    self._runtime.remember(question, stamp, answer)
             await send(message)
 
         await self.app(scope, receive, keeping)
