@@ -10,14 +10,15 @@ from core.numerics.spectra import covariances_of
 def autocovariances(values: Floats, lags: int) -> Floats:
     """From lag 0, about the mean, over the number of observations. A gap adds to no sum."""
     known = ~np.isnan(values)
-    centred = np.where(known, values - values[known].mean(), 0)
+    count = np.count_nonzero(known)
+    centred = np.where(known, values - values[known].sum() / count, 0)
     n = len(centred)
     if lags < 30:
-        sums = np.array([centred[lag:] @ centred[: max(n - lag, 0)] for lag in range(lags + 1)])
+        sums = np.correlate(np.concatenate([centred, np.zeros(lags)]), centred, "valid")
     else:
         size = 1 << (n + lags).bit_length()
         sums = np.fft.irfft(np.abs(np.fft.rfft(centred, size)) ** 2, size)[: lags + 1]
-    return np.asarray(sums / np.count_nonzero(known))
+    return np.asarray(sums / count)
 
 
 def partial_autocorrelations(correlations: Floats) -> Floats:
@@ -43,7 +44,7 @@ def long_run_variance(values: Floats, lags: int) -> float:
 
 def kpss_statistic(residuals: Floats, lags: int) -> float:
     """Large when a series, less its mean or trend, wanders too much to be stationary."""
-    sums = np.cumsum(residuals - residuals.mean())
+    sums = (residuals - residuals.sum() / len(residuals)).cumsum()
     variance = long_run_variance(residuals, lags)
     return float(sums @ sums / (len(sums) ** 2 * variance)) if variance > 0 else 0.0
 

@@ -72,9 +72,10 @@ class DifferencedSample:
             own[:] = coefficients + scale * own @ basis.T
         return outputs
 
-    def search(self, starts: Floats, structure: Structure, variance: float) -> Minimum:
+    def search(self, starts: Floats, structure: Structure, variance: float, bar: float) -> Minimum:
         columns, scale, _, _ = self._scaled
-        point, value, status = kernels.search(
+        point, shift = np.empty(starts.shape[1]), math.log(scale)
+        value, status = kernels.search(
             starts,
             structure.terms,
             structure.held,
@@ -82,8 +83,10 @@ class DifferencedSample:
             self.onsets,
             variance / scale**2,
             tolerance_for(columns.shape[1]),
+            bar - shift,
+            point,
         )
-        return Minimum(point, value + math.log(scale), status == CONVERGED)
+        return Minimum(point, value + shift, status == CONVERGED)
 
     def run(self, coefficients: Floats, structure: Structure) -> "DifferencedPass":
         record, ar, state = kernels.run_filter(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from core.arima.approximate import Solution, check_suited, solve_by_squares
-from core.arima.kernels import HELD, MA, SEASONAL_MA
+from core.arima.kernels import HELD, MA, PARTIAL, SEASONAL_MA
 from core.arima.problem import Problem, pose
 from core.arima.spec import ArimaSpec
 from core.arima.structure import Structure, structure_of
@@ -22,6 +22,8 @@ from core.numerics.polynomials import roots_beyond
 from core.series.series import Series
 
 CURVATURE_STEP = 2e-4
+# Past this, a partial autocorrelation is so near 1 that the search's gradient is rounding.
+SATURATED = 9.0
 
 POLYNOMIAL_TREND = Notice(
     "polynomial_trend",
@@ -120,6 +122,7 @@ def _solve(problem: Problem, structure: Structure, variance: float) -> Solution:
     point, value, converged = problem.maximise(structure, variance, thorough=True)
     if not math.isfinite(value):
         raise _not_stationary(structure)
+    converged = converged and not _at_a_unit_root(structure, point)
     outputs = problem.sample.profile(stencil(point, CURVATURE_STEP), structure, variance)
     values = outputs[0, 1:]
     coefficients = values[: len(structure.terms)]
@@ -140,6 +143,13 @@ def _solve(problem: Problem, structure: Structure, variance: float) -> Solution:
         notices.append(NO_STANDARD_ERRORS)
     log_likelihood = problem.log_likelihood(float(outputs[0, 0]))
     return Solution(values, covariance if curved else None, log_likelihood, converged, notices)
+
+
+def _at_a_unit_root(structure: Structure, point: Floats) -> bool:
+    if max(map(abs, point.tolist()), default=0) < SATURATED:
+        return False
+    modes = structure.terms[structure.terms[:, 2] != HELD, 2]
+    return bool((np.abs(point[modes == PARTIAL]) >= SATURATED).any())
 
 
 def _invertible(structure: Structure, coefficients: Floats) -> bool:

@@ -9,17 +9,17 @@ import math
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.numerics.jit import kernel, subroutine
+from core.numerics.jit import in_place_kernel, kernel, subroutine
 from core.numerics.lanes import LANES, load, splat, store
-from core.numerics.optimiser import STATUS, VALUE, accept, begin, propose
+from core.numerics.optimiser import accept, begin, give_up, propose, winner
 from core.numerics.polynomials import from_partials
-from core.numerics.toeplitz import Workspace, nonzero_lags, regress, whiten, workspace
+from core.numerics.toeplitz import MARGIN, Workspace, nonzero_lags, regress, whiten, workspace
 
 AR, MA, SEASONAL_AR, SEASONAL_MA = range(4)
 HELD, DIRECT, PARTIAL = range(3)
 
 
-@kernel
+@in_place_kernel
 def normalise(values: Floats) -> float:
     """Divide by the largest size, which is returned, and round to 2^-34.
 
@@ -33,7 +33,7 @@ def normalise(values: Floats) -> float:
     return scale if scale > 1e-300 else 1.0
 
 
-@kernel
+@in_place_kernel
 def to_coefficients(point: Floats, terms: Ints, held: Floats, coefficients: Floats) -> None:
     """A PARTIAL factor is searched as the inverse tanh of its partial autocorrelations."""
     free, start = 0, 0
@@ -41,7 +41,9 @@ def to_coefficients(point: Floats, terms: Ints, held: Floats, coefficients: Floa
         if terms[i, 2] == HELD:
             coefficients[i] = held[i]
         else:
-            coefficients[i] = math.tanh(point[free]) if terms[i, 2] == PARTIAL else point[free]
+            coefficients[i] = point[free]
+            if terms[i, 2] == PARTIAL:  # tanh, at half the cost
+                coefficients[i] = 1 - 2 / (math.exp(2 * point[free]) + 1)
             free += 1
         if i + 1 == len(terms) or terms[i + 1, 0] != terms[i, 0]:
             if terms[i, 2] == PARTIAL and i > start:
@@ -88,6 +90,43 @@ def _set_polynomials(work: Workspace, terms: Ints, coefficients: Floats, p: int,
             store(work.ma_covariances, lag, load(work.ma_covariances, lag) + both)
 
 
+@subroutine
+def _evaluate(
+    work: Workspace,
+    points: Floats,
+    terms: Ints,
+    held: Floats,
+    columns: Floats,
+    onsets: Ints,
+    variance: float,
+    outputs: Floats,
+) -> None:
+    p, q = _degrees(terms)
+    size, gaps = len(columns), len(onsets)
+    observations = columns.shape[1] - gaps
+    coefficients = work.ar_covariances  # free until `whiten`
+    for first in range(0, len(points), LANES):
+        used = min(LANES, len(points) - first)
+        for index in range(LANES):
+            row = first + min(index, used - 1)
+            if index < used:
+                to_coefficients(points[row], terms, held, outputs[row, 1:])
+            for i in range(len(terms)):
+                coefficients[i * LANES + index] = outputs[row, 1 + i]
+        _set_polynomials(work, terms, coefficients, p, q)
+        whiten(work, p, q, columns, onsets, outputs[:0])
+        regress(work, size, gaps)
+        for index in range(used):
+            output = outputs[first + index]
+            for c in range(gaps, size):
+                slot = (size - 1) * size + c
+                output[1 + len(terms) + c - gaps] = work.products[slot * LANES + index]
+            mean_square = output[-1] / observations
+            output[-1] = variance if variance > 0 else mean_square
+            spread = math.log(output[-1]) + mean_square / output[-1]
+            output[0] = (spread + work.log_determinant[index] / observations) / 2
+
+
 @kernel
 def profile(
     points: Floats, terms: Ints, held: Floats, columns: Floats, onsets: Ints, variance: float
@@ -100,32 +139,10 @@ def profile(
     constant), the ARMA coefficients, the regression coefficients and the variance.
     """
     p, q = _degrees(terms)
-    size, gaps = len(columns), len(onsets)
-    observations = columns.shape[1] - gaps
-    work = workspace(p, q, size)
-    outputs = np.empty((len(points), 1 + len(terms) + size - gaps))
-    coefficients = np.empty(len(terms) * LANES)
-    no_record = np.empty((0, 0))
-    for first in range(0, len(points), LANES):
-        used = min(LANES, len(points) - first)
-        for index in range(LANES):
-            row = first + min(index, used - 1)
-            if index < used:
-                to_coefficients(points[row], terms, held, outputs[row, 1:])
-            for i in range(len(terms)):
-                coefficients[i * LANES + index] = outputs[row, 1 + i]
-        _set_polynomials(work, terms, coefficients, p, q)
-        whiten(work, p, q, columns, onsets, no_record)
-        regress(work, size, gaps)
-        for index in range(used):
-            output = outputs[first + index]
-            for c in range(gaps, size):
-                slot = (size - 1) * size + c
-                output[1 + len(terms) + c - gaps] = work.products[slot * LANES + index]
-            mean_square = output[-1] / observations
-            output[-1] = variance if variance > 0 else mean_square
-            spread = np.log(output[-1]) + mean_square / output[-1]
-            output[0] = (spread + work.log_determinant[index] / observations) / 2
+    outputs = np.empty((len(points), 1 + len(terms) + len(columns) - len(onsets)))
+    _evaluate(
+        workspace(p, q, len(columns)), points, terms, held, columns, onsets, variance, outputs
+    )
     return outputs
 
 
@@ -138,28 +155,25 @@ def search(
     onsets: Ints,
     variance: float,
     tolerance: float,
-) -> tuple[Floats, float, float]:
-    """Minimise `profile` from every start; return the best point, its value and its status."""
-    searches = begin(starts)
-    trials = np.empty((len(starts) * (starts.shape[1] + 1), starts.shape[1]))
+    bar: float,
+    point: Floats,
+) -> tuple[float, float]:
+    """Minimise `profile` from every start. Write the best `point`; return its value and status."""
+    p, q = _degrees(terms)
+    work, searches = workspace(p, q, len(columns)), begin(starts)
+    trials = np.empty((len(starts) * (len(point) + 1), len(point)))
+    outputs = np.empty((len(trials), 1 + len(terms) + len(columns) - len(onsets)))
     values = np.empty(len(trials))
     while True:
         count = propose(searches, trials)
         if count == 0:
             break
-        outputs = profile(trials[:count], terms, held, columns, onsets, variance)
+        _evaluate(work, trials[:count], terms, held, columns, onsets, variance, outputs)
         for row in range(count):
             values[row] = outputs[row, 0]
         accept(searches, values, tolerance)
-    winner = 0
-    for s in range(len(starts)):
-        if searches.scalars[s, VALUE] < searches.scalars[winner, VALUE]:
-            winner = s
-    return (
-        searches.points[winner],
-        searches.scalars[winner, VALUE],
-        searches.scalars[winner, STATUS],
-    )
+        give_up(searches, bar)
+    return winner(searches, point)
 
 
 @kernel
@@ -185,7 +199,7 @@ def run_filter(
         state[0, lag] = work.gain[lag * LANES]
         state[1, lag] = work.change[lag * LANES] if lag else 0.0
         for c in range(size):
-            state[2 + c, lag] = work.predictions[(c * (max(p, q) + 2) + lag) * LANES]
+            state[2 + c, lag] = work.predictions[(c * (max(p, q) + MARGIN) + lag) * LANES]
     return record, ar, state
 
 

@@ -17,6 +17,8 @@ from core.numerics.optimiser import Minimum
 from core.numerics.polynomials import invertible
 from core.statespace.filter import LOG_2PI
 
+FAR_INSIDE = 2.0
+
 
 class Problem(NamedTuple):
     sample: Sample
@@ -30,16 +32,23 @@ class Problem(NamedTuple):
     def log_likelihood(self, objective: float) -> float:
         return -self.n_effective * (objective + LOG_2PI / 2)
 
-    def maximise(self, structure: Structure, variance: float, *, thorough: bool) -> Minimum:
-        minimum = self.sample.search(starting_points(structure, thorough), structure, variance)
+    def maximise(
+        self, structure: Structure, variance: float, *, thorough: bool, needed: float = -math.inf
+    ) -> Minimum:
+        """It gives up, unconverged, once it has no hope of the `needed` log-likelihood."""
+        bar = -needed / self.n_effective - LOG_2PI / 2
+        starts = starting_points(structure, thorough)
+        minimum = self.sample.search(starts, structure, variance, bar)
+        # A root far inside the circle leaves the likelihood too flat to search well.
+        if minimum.value > bar and max(map(abs, minimum.point.tolist()), default=0) < FAR_INSIDE:
+            return minimum._replace(converged=False)
         for _ in range(2):
             point = _flipped(minimum.point, structure)
-            # A root far inside the circle leaves the likelihood too flat to search well.
             if minimum.converged and (
                 point is minimum.point or abs(point - minimum.point).max() < 1
             ):
                 break
-            minimum = self.sample.search(point[None], structure, variance)
+            minimum = self.sample.search(point[None], structure, variance, bar)
         else:
             point = _flipped(minimum.point, structure)
         return Minimum(point, minimum.value, minimum.converged)
@@ -53,7 +62,7 @@ def _flipped(point: Floats, structure: Structure) -> Floats:
     for part in structure.flippable:
         if sum(map(abs, point[part].tolist())) > 1:
             point = point.copy()
-            point[part] = invertible(np.array([1.0, *point[part]]))[1:]
+            point[part] = invertible(np.array([1.0, *point[part].tolist()]))[1:]
     return point
 
 

@@ -37,7 +37,8 @@ class Sample(Protocol):
     def profile(self, points: Floats, structure: Structure, variance: float) -> Floats:
         """See `kernels.profile`."""
 
-    def search(self, starts: Floats, structure: Structure, variance: float) -> Minimum: ...
+    def search(self, starts: Floats, structure: Structure, variance: float, bar: float) -> Minimum:
+        """It may give up once it has no hope of a value below `bar`."""
 
     def run(self, coefficients: Floats, structure: Structure) -> Pass: ...
 

@@ -47,7 +47,7 @@ class StateSample:
                 output[0] = (spread + filtered.log_determinant / filtered.n_effective) / 2
         return outputs
 
-    def search(self, starts: Floats, structure: Structure, variance: float) -> Minimum:
+    def search(self, starts: Floats, structure: Structure, variance: float, bar: float) -> Minimum:
         def objective(points: Floats) -> Floats:
             return self.profile(points, structure, variance)[:, 0]
 

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,15 @@ from core.arima.kernels import AR, DIRECT, HELD, MA, PARTIAL, SEASONAL_AR, SEASO
 from core.arima.spec import ArimaSpec
 from core.arrays import Floats, Ints
 from core.errors import InputError
-from core.lazy import lazy
 from core.limits import MAX_LAG
 from core.numerics.polynomials import apply_polynomial, differencing
 
 PREFIXES = ("ar", "ma", "sar", "sma")
 
+_differencing = functools.lru_cache(maxsize=256)(differencing)
 
-@dataclass(frozen=True)
-class Differencing:
+
+class Differencing(NamedTuple):
     order: int
     seasonal_order: int
     period: int
@@ -26,12 +27,12 @@ class Differencing:
     def lost(self) -> int:
         return self.order + self.seasonal_order * self.period
 
-    @lazy
+    @property
     def polynomial(self) -> Floats:
-        return differencing(self.order, self.seasonal_order, self.period)
+        return _differencing(*self)
 
     def apply(self, rows: Floats) -> Floats:
-        return apply_polynomial(self.polynomial, rows)
+        return apply_polynomial(_differencing(*self), rows)
 
 
 @dataclass(frozen=True, eq=False)

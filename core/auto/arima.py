@@ -1,6 +1,5 @@
 """Automatic ARIMA: choose the differencing, search the orders, and fit the winner."""
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -21,6 +20,7 @@ from core.limits import MAX_LAG
 from core.model.estimate import Estimate
 from core.model.regression import screen
 from core.model.seasons import whole_period
+from core.numerics.extent import extent
 from core.numerics.least_squares import regress_last
 from core.series.series import Series
 
@@ -33,7 +33,7 @@ SEARCH_OPERATIONS = 1e6
 
 
 def fit_auto_arima(spec: AutoArimaSpec, series: Series) -> Estimate:
-    observed = int(np.count_nonzero(~np.isnan(series.values)))
+    observed = extent(series.values).observed
     notices: list[Notice] = []
     if len(series.regressors) > max(observed - FEWEST_TO_SEARCH, 0):
         message = f"{observed} observations are too few for regressors, so none is used."
@@ -97,6 +97,8 @@ def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> Iterable[
         values = fill_gaps(values, period)[latest]
         regressors = {name: fill_gaps(column, 1)[latest] for name, column in regressors.items()}
 
+    shared = spec.shared_fields()
+
     def as_spec(candidate: Candidate) -> ArimaSpec:
         p, q, seasonal_p, seasonal_q = candidate.orders
         seasonal = seasonal_p, differencing.seasonal_order, seasonal_q
@@ -105,20 +107,19 @@ def _ranked_specs(spec: AutoArimaSpec, series: Series, period: int) -> Iterable[
             seasonal_order=seasonal,
             period=period if any(seasonal) else None,
             constant=candidate.constant,
-            **spec.shared_fields(),
+            **shared,
         )
 
-    problems = {}
-    for constant in (False, True)[
-        : 2 if differencing.order + differencing.seasonal_order < 2 else 1
-    ]:
-        plain = Candidate((0, 0, 0, 0), constant)
-        columns = all_regressors(as_spec(plain), regressors, 0, len(values))
-        problems[constant] = pose(values, columns, structure_for(plain.orders, differencing))
+    problems, white = {}, (0, 0, 0, 0)
+    may_have_constant = differencing.order + differencing.seasonal_order < 2
+    for constant in (False, True) if may_have_constant else (False,):
+        columns = regressors
+        if constant:
+            columns = all_regressors(as_spec(Candidate(white, True)), regressors, 0, len(values))
+        problems[constant] = pose(values, columns, structure_for(white, differencing))
         if problems[constant].exact is not None:
-            return [as_spec(plain)]
-    ranked = rank_candidates(problems, differencing, highest, spec.criterion)
-    return map(as_spec, itertools.islice(ranked, 5))
+            return [as_spec(Candidate(white, constant))]
+    return map(as_spec, rank_candidates(problems, differencing, highest, spec.criterion)[:5])
 
 
 def _less_regression(values: Floats, regressors: dict[str, Floats]) -> Floats:
@@ -132,7 +133,7 @@ def _less_regression(values: Floats, regressors: dict[str, Floats]) -> Floats:
 
 
 def _differencing(spec: AutoArimaSpec, noise: Floats, period: int, values: Floats) -> Differencing:
-    size = float(np.nanmax(np.abs(values)))
+    size = extent(values).size
     seasonal = 0
     if period > 1 and not flat(noise, size):
         chosen = spec.seasonal_differences

@@ -7,6 +7,7 @@ import numpy as np
 from core.analysis.correlation import kpss_statistic
 from core.arrays import Floats
 from core.decomposition.stl import stl, strength
+from core.numerics.extent import extent
 
 # The thresholds of Hyndman and Khandakar's procedure, as R's forecast package has them.
 SEASONAL_STRENGTH = 0.64
@@ -18,8 +19,8 @@ KPSS_LIMITS = 0.463, 2.0
 
 def flat(values: Floats, size: float) -> bool:
     """Whether nothing varies but rounding, for data of this size."""
-    known = values[~np.isnan(values)]
-    return len(known) == 0 or float(np.ptp(known)) <= 1e-12 * size
+    found = extent(values)
+    return found.highest - found.lowest <= 1e-12 * size
 
 
 def every_season_seen(values: Floats, period: int) -> bool:
@@ -28,7 +29,7 @@ def every_season_seen(values: Floats, period: int) -> bool:
 
 
 def seasonal_differences(values: Floats, period: int) -> int:
-    size = float(np.nanmax(np.abs(values)))
+    size = extent(values).size
     if not every_season_seen(values, period) or flat(np.diff(values, 2), size):
         return 0
     trend, seasonal, _ = stl(values, period, SEASONAL_WINDOW)
@@ -41,8 +42,8 @@ def differences(values: Floats, size: float, most: int) -> int:
         known = values[~np.isnan(values)]
         if flat(known, size) or len(known) < 3:
             return order
-        values = np.diff(values)
-        line = len(known) > 3 and not np.isnan(values).all() and flat(values, size)
+        values = values[1:] - values[:-1]
+        line = len(known) > 3 and extent(values).observed and flat(values, size)
         lags = int(3 * math.sqrt(len(known)) / 13)
         if not line and kpss_statistic(known / size, lags) < KPSS_LIMITS[order]:
             return order

@@ -1,7 +1,9 @@
 """A stepwise search over ARIMA orders, on the exact likelihood."""
 
+import functools
+import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,9 @@ ROOT_MARGIN = 1.01
 # Beyond this period, a second seasonal lag costs much and is seldom of use.
 LONG_PERIOD = 52
 MOST_CANDIDATES = 100
-FIRST = (2, 2, 1, 1), (0, 0, 0, 0), (1, 0, 1, 0), (0, 1, 0, 1)
+# Log-likelihood that a search may yet find on a ridge, after it seems to have settled.
+LATE_GAIN = 2.0
+FIRST = (0, 0, 0, 0), (0, 1, 0, 1), (1, 0, 1, 0), (2, 2, 1, 1)
 
 
 class Candidate(NamedTuple):
@@ -30,6 +34,7 @@ class Candidate(NamedTuple):
     constant: bool
 
 
+@functools.lru_cache(maxsize=4096)
 def structure_for(orders: tuple[int, ...], differencing: Differencing) -> Structure:
     lags = tuple(tuple(range(1, order + 1)) for order in orders)
     differences = differencing.order, differencing.seasonal_order
@@ -56,67 +61,76 @@ def rank_candidates(
     differencing: Differencing,
     highest: tuple[int, ...],
     criterion: str,
-) -> Iterator[Candidate]:
-    """Move to the best neighbour until none is better; yield the sound candidates, best first.
+) -> list[Candidate]:
+    """Move to the best neighbour until none is better; return sound candidates, best first.
 
     `problems` has the series without a constant and, if one is allowed, with it.
     """
-    scores: dict[Candidate, float] = {}
-    # The roots of most candidates never matter, so they are looked at only when they do.
-    unchecked: dict[Candidate, tuple[Structure, Floats]] = {}
+    tried: set[Candidate] = set()
+    # Each was the best when it was tried. Most candidates are given up well before they converge.
+    leaders: list[Candidate] = []
+    lowest = math.inf
 
-    def visit(candidate: Candidate) -> None:
-        if candidate not in scores and len(scores) < MOST_CANDIDATES:
-            structure = structure_for(candidate.orders, differencing)
-            scores[candidate], point = _score(problems[candidate.constant], structure, criterion)
-            unchecked[candidate] = structure, point
+    def visit(orders: tuple[int, ...], constant: bool) -> None:
+        nonlocal lowest
+        if (orders, constant) not in tried and len(tried) < MOST_CANDIDATES:
+            tried.add(candidate := Candidate(orders, constant))
+            structure = structure_for(orders, differencing)
+            score = _score(problems[constant], structure, criterion, lowest)
+            if score < lowest:
+                lowest = score
+                leaders.append(candidate)
 
-    def leader() -> Candidate:
-        while (first := min(scores, key=scores.__getitem__)) in unchecked:
-            if scores[first] == math.inf or roots_clear(*unchecked.pop(first)):
-                break
-            scores[first] = math.inf
-        return first
-
+    visit((0, 0, 0, 0), min(problems))
     for first in FIRST:
-        visit(Candidate(tuple(map(min, first, highest)), max(problems)))
-    visit(Candidate((0, 0, 0, 0), min(problems)))
+        visit(tuple(map(min, first, highest)), max(problems))
     best = None
-    while best != (best := leader()):
-        for orders in _neighbours(best.orders, highest):
-            visit(Candidate(orders, best.constant))
+    while leaders and best != leaders[-1]:
+        best = leaders[-1]
         for constant in problems:
-            visit(Candidate(best.orders, constant))
-    while scores[best := leader()] < math.inf:
-        yield best
-        scores[best] = math.inf
+            visit(best.orders, constant)
+        for orders in _neighbours(best.orders, highest):
+            visit(orders, best.constant)
+    return leaders[::-1]
 
 
-def _neighbours(orders: tuple[int, ...], highest: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-    for first in 2, 0:
-        for ar_step in -1, 0, 1:
-            for ma_step in -1, 0, 1:
-                moved = list(orders)
-                moved[first] += ar_step
-                moved[first + 1] += ma_step
-                if all(0 <= order <= most for order, most in zip(moved, highest, strict=True)):
-                    yield tuple(moved)
+@functools.lru_cache(maxsize=4096)
+def _neighbours(orders: tuple[int, ...], highest: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The smallest first, as they are the quickest to set a score for the others to beat."""
+    found = []
+    for first, ar_step, ma_step in itertools.product((2, 0), (-1, 0, 1), (-1, 0, 1)):
+        moved = list(orders)
+        moved[first] += ar_step
+        moved[first + 1] += ma_step
+        if all(0 <= order <= most for order, most in zip(moved, highest, strict=True)):
+            found.append(tuple(moved))
+    return sorted(found, key=sum)
 
 
-def _score(problem: Problem, structure: Structure, criterion: str) -> tuple[float, Floats]:
-    k = structure.n_free + len(problem.names) + 1
-    if problem.n_effective <= max(k + 1, structure.longest_free_lag):
-        return math.inf, np.empty(0)
-    point, value, converged = problem.maximise(structure, 0.0, thorough=False)
-    if not (converged and math.isfinite(value)):
-        return math.inf, point
-    score = information_criteria(problem.log_likelihood(value), k, problem.n_effective)[criterion]
-    return math.inf if score is None else score, point
+def _score(problem: Problem, structure: Structure, criterion: str, to_beat: float) -> float:
+    """Infinite for a candidate that is unsound, or cannot beat that."""
+    k, n = structure.n_free + len(problem.names) + 1, problem.n_effective
+    penalty = _penalty(criterion, k, n)
+    if penalty is None or n <= max(k + 1, structure.longest_free_lag):
+        return math.inf
+    needed = (penalty - to_beat) / 2 - LATE_GAIN
+    point, value, converged = problem.maximise(structure, 0.0, thorough=False, needed=needed)
+    score = penalty - 2 * problem.log_likelihood(value)
+    sound = converged and -math.inf < score < to_beat and _roots_clear(structure, point)
+    return score if sound else math.inf
 
 
-def roots_clear(structure: Structure, point: Floats) -> bool:
+@functools.lru_cache(maxsize=4096)
+def _penalty(criterion: str, k: int, n: int) -> float | None:
+    return information_criteria(0.0, k, n)[criterion]
+
+
+def _roots_clear(structure: Structure, point: Floats) -> bool:
     coefficients = np.empty(len(point))
     to_coefficients(point, structure.terms, structure.held, coefficients)
-    return all(
-        roots_beyond(structure.factor(which, coefficients), ROOT_MARGIN) for which in (AR, MA)
-    )
+    values, factors = coefficients.tolist(), structure.terms[:, 0].tolist()
+    for which, sign in (AR, -1), (MA, 1):
+        own = [sign * value for value, at in zip(values, factors, strict=True) if at == which]
+        if own and not roots_beyond(np.array([1.0, *own]), ROOT_MARGIN):
+            return False
+    return True

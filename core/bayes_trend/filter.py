@@ -6,12 +6,12 @@ import numpy as np
 
 from core.arrays import Floats
 from core.bayes_trend.prior import CYCLE, CYCLE_DAMPING, DRIFT, LEVEL, NOISE, SLOPE, SLOPE_DAMPING
-from core.numerics.jit import kernel
+from core.numerics.jit import in_place_kernel
 from core.numerics.lanes import LANES, load, splat, store
 from core.statespace.filter import Moments
 
 
-@kernel
+@in_place_kernel
 def _run(y: Floats, draws: Floats, start: Floats, means: Floats, variances: Floats) -> None:
     """Each array is a flattened table with a column for each draw. See `prior` for the model.
 

@@ -121,6 +121,12 @@ def fill_gaps(values: Floats, period: int) -> Floats:
 
 def strength(component: Floats, remainder: Floats) -> float:
     """From 0 to 1: the share of their joint variance that the component accounts for."""
-    known = ~np.isnan(remainder + component)
-    joint = float(np.var((component + remainder)[known]))
-    return max(0.0, 1 - float(np.var(remainder[known])) / joint) if joint > 0 else 0.0
+    joint = component + remainder
+    known = ~np.isnan(joint)
+    whole, left = _squares(joint[known]), _squares(remainder[known])
+    return max(0.0, 1 - left / whole) if whole > 0 else 0.0
+
+
+def _squares(values: Floats) -> float:
+    centred = values - values.sum() / max(len(values), 1)
+    return float(centred @ centred)

@@ -1,5 +1,6 @@
 """The regression part of a model: which regressors stay, and what they add."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -57,9 +58,12 @@ def screen(whitened: Floats, raw: Sequence[Floats]) -> list[int]:
 
     Whitening can leave nothing of a regressor but rounding, so its raw size counts too.
     """
-    lengths = np.linalg.norm(whitened, axis=0)
+    if not whitened.shape[1]:
+        return []
+    lengths = np.sqrt(np.einsum("ij,ij->j", whitened, whitened))
     for index, column in enumerate(raw, whitened.shape[1] - len(raw)):
-        lengths[index] = max(lengths[index], 1e-4 * np.sqrt(np.nansum(np.square(column))))
+        known = column[~np.isnan(column)]
+        lengths[index] = max(lengths[index], 1e-4 * math.sqrt(known @ known))
     return independent_columns(whitened, lengths)
 
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from core.arrays import Floats
-from core.numerics.jit import kernel
+from core.numerics.jit import in_place_kernel
 
 
 class Extent(NamedTuple):
@@ -20,7 +20,7 @@ class Extent(NamedTuple):
         return max(-self.lowest, self.highest)
 
 
-@kernel
+@in_place_kernel
 def _scan(values: Floats) -> tuple[int, int, int, float, float]:
     observed, start, stop, lowest, highest = 0, 0, 0, math.inf, -math.inf
     for t in range(len(values)):

@@ -46,16 +46,30 @@ def cache_directory() -> Path:
     return folder
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, on first use, and keep the result on disk."""
+def _cached(function: Function, **options: bool) -> Function:
     # Numba reads the folder while it decorates; other users of Numba keep theirs.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_directory())
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = previous
 
 
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, on first use, and keep the result on disk."""
+    return _cached(function)
+
+
+def in_place_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so need not count references at every slice and call."""
+    return _cached(function, _nrt=False)
+
+
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call. It is cached as part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """A function that only kernels call, and that makes no array. It is cached as part of them."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def allocator(function: Function) -> Function:
+    """A subroutine that makes arrays."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))

@@ -17,7 +17,7 @@ from numba.core.typing.templates import ConcreteTemplate, infer_global, signatur
 from numba.extending import lower_builtin, models, register_model
 
 from core.arrays import Floats
-from core.numerics.jit import subroutine
+from core.numerics.jit import allocator, subroutine
 
 LANES = 8
 Lanes = Floats
@@ -48,10 +48,16 @@ def any_above(left: Lanes, right: Lanes) -> bool:
 
 
 @subroutine
+def padding(room: Floats) -> int:
+    """What to skip, so that no slot spans two cache lines."""
+    return int(-(np.int64(room.ctypes.data) // 8) % LANES)
+
+
+@allocator
 def allocate(slots: int) -> Floats:
-    """Room for `slots` values, each on a cache line of its own. Not zeroed."""
+    """Room for `slots` values. Not zeroed."""
     room = np.empty((slots + 1) * LANES)
-    return room[-(np.int64(room.ctypes.data) // 8) % LANES :]
+    return room[padding(room) :]
 
 
 class _LanesType(types.Type):  # type: ignore[misc]

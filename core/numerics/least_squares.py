@@ -64,8 +64,18 @@ def regress_last(matrix: Floats) -> Regression:
     size = matrix.shape[1] - 1
     if size == 0:
         return Regression(np.empty(0), float(matrix[:, 0] @ matrix[:, 0]), np.empty((0, 0)))
+    if size == 1 and 0 < (length := math.sqrt(matrix[:, 0] @ matrix[:, 0])) < math.inf:
+        direction = matrix[:, 0] / length
+        along = direction @ matrix[:, 1]
+        leftover = matrix[:, 1] - along * direction
+        root = np.array([[1 / length]])
+        return Regression(root[0] * along, float(leftover @ leftover), root)
+    if len(matrix) < size:
+        raise np.linalg.LinAlgError("There are fewer rows than columns.")
     triangle = triangular_factor(matrix)
-    root = np.asarray(np.linalg.inv(triangle[:size, :size]), np.float64)
+    root, failed = scipy.linalg.lapack.dtrtri(triangle[:size, :size])
+    if failed:
+        raise np.linalg.LinAlgError("The columns are not independent.")
     leftover = triangle[size:, size]
     return Regression(root @ triangle[:size, size], float(leftover @ leftover), root)
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.numerics.jit import kernel
+from core.numerics.jit import in_place_kernel, kernel, subroutine
 
 RUNNING, CONVERGED, STALLED, DROPPED = 0.0, 1.0, 2.0, 3.0
 
@@ -63,7 +63,7 @@ def begin(starts: Floats) -> Searches:
     return searches
 
 
-@kernel
+@in_place_kernel
 def propose(searches: Searches, trials: Floats) -> int:
     """Write each running search's next point, and its neighbours for the gradient; count them."""
     scalars, points, _, directions, _, _ = searches
@@ -80,7 +80,7 @@ def propose(searches: Searches, trials: Floats) -> int:
     return row
 
 
-@kernel
+@in_place_kernel
 def accept(searches: Searches, values: Floats, tolerance: float) -> None:
     """Take the objective at the proposed points, and move every running search on.
 
@@ -177,6 +177,32 @@ def accept(searches: Searches, values: Floats, tolerance: float) -> None:
                 hopeless = scalars[s, PROMISE] < HOPELESS * lead and scalars[s, STEPS] > size
                 if distance < MERGE_DISTANCE or hopeless:
                     scalars[s, STATUS] = DROPPED
+
+
+@subroutine
+def give_up(searches: Searches, bar: float) -> None:
+    """Drop the searches that have no hope of getting below `bar`."""
+    scalars = searches.scalars
+    for s in range(len(scalars)):
+        hopeless = scalars[s, PROMISE] < HOPELESS * (scalars[s, VALUE] - bar)
+        if (
+            scalars[s, STATUS] == RUNNING
+            and hopeless
+            and scalars[s, STEPS] > searches.points.shape[1]
+        ):
+            scalars[s, STATUS] = DROPPED
+
+
+@subroutine
+def winner(searches: Searches, point: Floats) -> tuple[float, float]:
+    """`best`, for a kernel: it writes the point, and returns its value and status."""
+    scalars, first = searches.scalars, 0
+    for s in range(len(scalars)):
+        if scalars[s, VALUE] < scalars[first, VALUE]:
+            first = s
+    for i in range(len(point)):
+        point[i] = searches.points[first, i]
+    return scalars[first, VALUE], scalars[first, STATUS]
 
 
 def tolerance_for(observations: int) -> float:

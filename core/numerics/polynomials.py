@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from core.arrays import Floats
-from core.numerics.jit import kernel
+from core.numerics.jit import in_place_kernel, kernel
 
 
-@kernel
+@in_place_kernel
 def from_partials(values: Floats, start: int, stop: int) -> None:
     """Turn partial autocorrelations into the phi of 1 - phi1 L - ..., in place (Durbin-Levinson).
 
@@ -47,6 +47,14 @@ def invertible(polynomial: Floats) -> Floats:
         return polynomial
     if len(polynomial) == 2:
         return np.asarray(polynomial[::-1] / polynomial[1])
+    if len(polynomial) == 3:
+        _, first, second = polynomial.tolist()
+        if (discriminant := first * first - 4 * second) < 0:
+            return np.array([1.0, first / second, 1 / second])
+        large = (first + math.copysign(math.sqrt(discriminant), first)) / 2
+        small = second / large
+        large, small = 1 / large, 1 / small if abs(small) > 1 else small
+        return np.array([1.0, large + small, large * small])
     reciprocals = np.roots(polynomial)
     outside = np.abs(reciprocals) > 1
     reciprocals[outside] = 1 / reciprocals[outside].conj()

@@ -9,6 +9,7 @@ the Chandrasekhar (or Schur) recursion on two generators G and H. With F = G[0],
     G[j] <- G[j] - k H[j+1]       H[j] <- H[j+1] - k G[j]
 
 G starts as a(z) (c0 + c1 z + ...), for the autocovariances c of y, and H as the same without c0.
+Storing the rows costs more than their arithmetic, so each sweep over them takes two steps.
 No square matrix of lags is formed. Everything here runs eight models at once (see `lanes`).
 """
 
@@ -18,13 +19,15 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.numerics.jit import subroutine
+from core.numerics.jit import allocator, subroutine
 from core.numerics.lanes import LANES, allocate, any_above, lane, load, splat, store
 
 # Once H is this small against F, in squares, the gain has reached its limit.
 SETTLED = 1e-19
 # Added to the data so that a decaying response never reaches the slow subnormal numbers.
 FLOOR = 1e-140
+# Slots after the longest lag, which a sweep reads as zero.
+MARGIN = 4
 
 
 class Workspace(NamedTuple):
@@ -36,16 +39,16 @@ class Workspace(NamedTuple):
     change: Floats  # H
     predictions: Floats  # b, by column and lag
     products: Floats  # sums of v v' / F, by pair of columns
-    innovations: Floats  # v, by column
+    innovations: Floats  # v, by step of a sweep and column
     ladder: Floats
     ar_covariances: Floats
     lags: Ints  # not lanes: where a polynomial is not zero
     log_determinant: Floats  # not lanes: output, the sum of log F
 
 
-@subroutine
+@allocator
 def workspace(p: int, q: int, columns: int) -> Workspace:
-    width = max(p, q) + 2
+    width = max(p, q) + MARGIN
     return Workspace(
         allocate(width),
         allocate(width),
@@ -53,7 +56,7 @@ def workspace(p: int, q: int, columns: int) -> Workspace:
         allocate(width),
         allocate(columns * width),
         allocate(columns * columns),
-        allocate(columns),
+        allocate(2 * columns),
         allocate(2 * width),
         allocate(2 * width),
         np.empty(width, np.int64),
@@ -88,8 +91,9 @@ def start_generators(work: Workspace, p: int, q: int) -> int:
         if any_above(partial * partial, splat(0.0)):
             scale = one / (one - partial * partial)
             variance *= scale
-            for index in range(LANES):
-                outside |= (not lane(scale, index) > 0) << index
+            if any_above(splat(0.0), scale):
+                for index in range(LANES):
+                    outside |= (lane(scale, index) < 0) << index
             for j in range(1, order // 2 + 1):
                 low, high = load(ladder, j), load(ladder, order - j)
                 store(ladder, j, (low - partial * high) * scale)
@@ -150,71 +154,97 @@ def whiten(work: Workspace, p: int, q: int, columns: Floats, onsets: Ints, recor
     ar, gain, change, predictions = work.ar, work.gain, work.change, work.predictions
     products, innovations, lags = work.products, work.innovations, work.lags
     size, length = columns.shape
-    stride = max(p, q) + 2
+    stride = max(p, q) + MARGIN
     zero, one = splat(0.0), splat(1.0)
     for slot in range(size * stride):
         store(predictions, slot, zero)
     for slot in range(size * size):
         store(products, slot, zero)
-    for index in range(LANES):
-        work.log_determinant[index] = 0.0
+    store(work.log_determinant, 0, zero)
+    if length % 2:
+        # An odd length starts at step -1, which has no data and only undoes this shift.
+        for j in range(max(p, q), -1, -1):
+            store(change, j + 1, load(change, j) if j else zero)
+        store(gain, max(p, q) + 1, zero)
 
     # One logarithm serves many steps, unless F is extreme enough to overflow a long product.
     determinant = one
     settled = False
     first = len(onsets)
-    for t in range(length):
-        while first and onsets[first - 1] <= t:
+    for t in range(-(length % 2), length, 2):
+        while first and onsets[first - 1] <= t + 1:
             first -= 1
-        width = max(q, p - t)
-        variance = load(gain, 0)
-        precision = one / variance
+        width = max(q + (t < 0), p - t)
+        if t < p + 2:
+            store(gain, width + 1, zero)
+            for j in range(width, width + 2):
+                store(change, j + 1, zero)
+                for c in range(size):
+                    store(predictions, c * stride + j, zero)
+        # The suffix 1 is for step t, and 2 for step t + 1.
+        f1, g, h1 = load(gain, 0), load(gain, 1), load(change, 1)
+        precision1 = one / f1
+        k1, f2 = h1 * precision1, f1 - h1 * h1 * precision1
+        precision2, h2 = one / f2, load(change, 2) - k1 * g
+        k2 = h2 * precision2
         for c in range(first, size):
-            value = splat(columns[c, t] + FLOOR)
+            u1 = splat(columns[c, t] + FLOOR if t >= 0 else 0.0)
+            u2 = splat(columns[c, t + 1] + FLOOR)
             for i in range(count):
-                if lags[i] <= t:
-                    value += load(ar, lags[i]) * splat(columns[c, t - lags[i]])
+                back = t - lags[i]
+                if back >= 0:
+                    u1 += load(ar, lags[i]) * splat(columns[c, back])
+                if back >= -1:
+                    u2 += load(ar, lags[i]) * splat(columns[c, back + 1])
             base = c * stride
-            innovation = value - load(predictions, base)
-            weighted = innovation * precision
-            store(innovations, c, innovation)
+            v1 = u1 - load(predictions, base)
+            w1 = v1 * precision1
+            v2 = u2 - load(predictions, base + 1) - g * w1
+            w2 = v2 * precision2
+            store(innovations, c, v1)
+            store(innovations, size + c, v2)
             for other in range(first, c + 1):
-                slot = c * size + other
-                store(products, slot, load(products, slot) + weighted * load(innovations, other))
+                both = w1 * load(innovations, other) + w2 * load(innovations, size + other)
+                store(products, c * size + other, load(products, c * size + other) + both)
             if settled or c < size - 1:
-                for j in range(1, width + 1):
-                    update = load(predictions, base + j) + load(gain, j) * weighted
-                    store(predictions, base + j - 1, update)
+                turned = k1 * w2
+                for j in range(2, width + 2):
+                    b = load(predictions, base + j) + load(gain, j) * w1 + load(gain, j - 1) * w2
+                    store(predictions, base + j - 2, b - load(change, j) * turned)
             else:
-                # The last column shares its loop with the generators.
-                shifted = load(change, 1) if width else zero
-                reflection = shifted * precision
-                store(gain, 0, variance - reflection * shifted)
-                store(change, width + 1, zero)
-                for j in range(1, width + 1):
-                    old_gain, shifted = load(gain, j), load(change, j + 1)
-                    store(
-                        predictions, base + j - 1, load(predictions, base + j) + old_gain * weighted
-                    )
-                    store(gain, j, old_gain - reflection * shifted)
-                    store(change, j, shifted - reflection * old_gain)
-            store(predictions, base + width, zero)
+                # The last column shares its sweep with the generators. The second step runs one
+                # lag behind the first, which hands it G and H.
+                handed = g - k1 * load(change, 2)
+                store(gain, 0, f2 - h2 * h2 * precision2)
+                for j in range(2, width + 2):
+                    old, shifted = load(gain, j), load(change, j + 1)
+                    b, h = load(predictions, base + j) + old * w1 + handed * w2, shifted - k1 * old
+                    store(predictions, base + j - 2, b)
+                    store(gain, j - 1, handed - k2 * h)
+                    store(change, j - 1, h - k2 * handed)
+                    handed = old - k1 * shifted
         if len(record):
-            for c in range(size):
-                record[t, c] = innovations[c * LANES] if c >= first else 0.0
-            record[t, size] = lane(variance, 0)
+            for second in range(1 if t < 0 else 0, 2):
+                for c in range(size):
+                    slot = second * size + c
+                    record[t + second, c] = innovations[slot * LANES] if c >= first else 0.0
+                record[t + second, size] = lane(f2 if second else f1, 0)
 
-        if t & 15 == 15 and t >= p and not settled:
+        if (t & 15 < 2 or not width) and t >= p and not settled:
             left = zero
             for j in range(1, width + 1):
                 left += load(change, j) * load(change, j)
-            settled = not any_above(left, splat(SETTLED) * variance * variance)
+            settled = not any_above(left, splat(SETTLED) * f2 * f2)
+            if settled:
+                for j in range(1, width + 1):
+                    store(change, j, zero)
 
-        determinant *= variance
+        determinant *= f2 if t < 0 else f1 * f2
         extreme = any_above(determinant, splat(1e150)) or any_above(splat(1e-150), determinant)
-        if extreme or t == length - 1 or any_above(zero, variance):
+        if extreme or t == length - 2 or any_above(zero, f1):
             for index in range(LANES):
-                work.log_determinant[index] += np.log(lane(determinant, index))
+                logarithm = math.log(lane(determinant, index))
+                work.log_determinant[index] += logarithm if lane(f1, index) > 0 else math.nan
             determinant = one
 
 

@@ -10,6 +10,7 @@ from core.errors import InputError
 from core.limits import MAX_HORIZON
 from core.model.estimate import Estimate, Parameter
 from core.model.spec import Spec
+from core.numerics.extent import extent
 from core.series.series import Series
 
 # Errors below this share of the values are rounding: the fit is exact.
@@ -56,8 +57,9 @@ def concentrated(
 
     `size` is that of the series. An exact fit has variance 0 and no likelihood.
     """
-    known = ~np.isnan(errors)
-    errors, spreads = errors[known], spreads[known]
+    if extent(errors).observed < len(errors):
+        known = ~np.isnan(errors)
+        errors, spreads = errors[known], spreads[known]
     count, squares = len(errors), float(errors @ (errors / spreads))
     if variance is None:
         if errors @ errors <= count * (ROUNDING * size) ** 2:

@@ -6,7 +6,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import Notice
+from core.numerics.extent import extent
 from core.numerics.gaps import interpolated
+from core.numerics.jit import kernel
 
 # The normal score at which the season's autocorrelation counts: a two-sided test at 10%.
 SEASONAL_SCORE = 1.645
@@ -27,18 +29,32 @@ def seasonal_indices(values: Floats, period: int, multiplicative: bool) -> Float
     return indices
 
 
+@kernel
 def _from_trend(values: Floats, filled: Floats, period: int, multiplicative: bool) -> Floats:
-    trend = np.convolve(filled, np.full(period, 1 / period), "valid")
-    if period % 2 == 0:
-        trend = (trend[1:] + trend[:-1]) / 2
-    times = np.arange(period // 2, period // 2 + len(trend))
-    effects = values[times] / trend - 1 if multiplicative else values[times] - trend
-    known = ~np.isnan(effects)
-    seasons = times[known] % period
-    counts = np.bincount(seasons, minlength=period)
-    means = np.bincount(seasons, effects[known], period) / np.maximum(counts, 1)
-    centre = means.sum() / period
-    return np.asarray((1 + means) / (1 + centre) if multiplicative else means - centre)
+    """Each season's mean departure from the centred moving average of `filled`."""
+    indices, counts = np.zeros(period), np.zeros(period)
+    half, window = period // 2, 0.0
+    for t in range(half, len(values) - half):
+        # Summed afresh in each cycle, so that one huge value's rounding does not linger.
+        if (t - half) % period == 0:
+            window = 0.0
+            for earlier in range(t - half, t + half):
+                window += filled[earlier]
+        window += filled[t + half]
+        ends = 0.0 if period % 2 else (filled[t - half] + filled[t + half]) / 2
+        trend = (window - ends) / period
+        window -= filled[t - half]
+        if not math.isnan(values[t]):
+            indices[t % period] += values[t] / trend - 1 if multiplicative else values[t] - trend
+            counts[t % period] += 1
+    centre = 0.0
+    for season in range(period):
+        indices[season] /= max(counts[season], 1.0)
+        centre += indices[season] / period
+    for season in range(period):
+        own = indices[season]
+        indices[season] = (1 + own) / (1 + centre) if multiplicative else own - centre
+    return indices
 
 
 def is_seasonal(values: Floats, period: int) -> bool:
@@ -58,10 +74,12 @@ def is_seasonal(values: Floats, period: int) -> bool:
 
 def season_obstacle(values: Floats, period: int) -> str | None:
     """Why a seasonal pattern cannot be estimated, if it cannot."""
-    known = np.flatnonzero(~np.isnan(values))
-    if len(known) < 2 * period:
-        return f"needs two full seasons, {2 * period} observations, and got {len(known)}"
-    if len(known) < len(values) and (unseen := period - len(np.unique(known % period))):
+    observed = extent(values).observed
+    if observed < 2 * period:
+        return f"needs two full seasons, {2 * period} observations, and got {observed}"
+    if observed == len(values):
+        return None
+    if unseen := period - len(np.unique(np.flatnonzero(~np.isnan(values)) % period)):
         return f"needs a value in each of the {period} seasons, and {unseen} have none"
     return None
 

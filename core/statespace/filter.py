@@ -77,7 +77,7 @@ class Filtered:
 
     @property
     def n_diffuse(self) -> int:
-        return int(self.system.diffuse.sum())
+        return int(np.count_nonzero(self.system.diffuse))
 
     @property
     def n_effective(self) -> int:

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.numerics.jit import kernel, subroutine
+from core.numerics.jit import allocator, kernel, subroutine
 from core.numerics.lanes import LANES, allocate, any_above, load, splat, store
 
 # An F this small, against the largest that it might have been, is rounding and not variance.
@@ -74,7 +74,7 @@ def _add_outer(weights: Floats, scale: float, row: Floats, matrix: Floats, width
                 store(matrix, i * width + j, load(matrix, i * width + j) + weight * load(row, j))
 
 
-@subroutine
+@allocator
 def _zeros(slots: int) -> Floats:
     buffer = allocate(slots)
     for slot in range(slots):

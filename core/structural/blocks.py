@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,7 @@ Roots = np.typing.NDArray[np.complex128]
 MOST_DAMPING = 0.998
 
 
-@dataclass(frozen=True)
-class Variance:
+class Variance(NamedTuple):
     name: str
     # How many times its shocks are summed before they reach the series.
     memory: float

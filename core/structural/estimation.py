@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,22 @@ from core.series.series import Series
 from core.statespace.filter import Filtered, kalman_filter
 from core.structural.defaults import resolve
 from core.structural.layout import IRREGULAR, Layout, layout_of
+from core.structural.reduced import quick_log_likelihood, quick_spread
 from core.structural.search import Found, Search
 from core.structural.spec import StructuralSpec
 
 # Beyond this length, local maxima are rare and each start is dear.
 LONG_SERIES = 1000
+
+
+class _Solved(NamedTuple):
+    found: Found
+    # None where the fit is exact.
+    log_likelihood: float | None
+    n_effective: int
+    # Of the regressors that stay, and a square root of their covariance.
+    coefficients: dict[str, float]
+    root: Floats
 
 
 def fit_structural(spec: StructuralSpec, series: Series) -> Estimate:
@@ -37,38 +49,30 @@ def fit_structural(spec: StructuralSpec, series: Series) -> Estimate:
     n_own = sum(name not in fixed for name in layout.parameter_names)
     _check_size(layout, len(values), observed, n_own + len(free))
 
-    names, plain_fit = _screened(layout, values, free, varying)
-    notices = [dropped_notice(lost)] if (lost := [n for n in free if n not in names]) else []
-    rows = np.array([*(np.nan_to_num(free[name]) for name in names), values])
-    n_effective = observed - plain_fit.n_diffuse
-    spread = math.sqrt(plain_fit.regression.residual_squares / max(n_effective, 1))
-    noiseless = not any(fixed.get(variance.name) for variance in layout.variances)
-    if spread <= EXACT * extent(values).size and noiseless:
-        found = _exact(layout, fixed, rows, varying)
-        filtered, log_likelihood = plain_fit, None
-        notices.append(EXACT_FIT)
+    spread = None if free else quick_spread(layout, values)
+    if spread is None:
+        solved = _solve_generally(spec, layout, values, free, varying)
     else:
-        found = _search(spec, layout, rows, varying, spread)
-        filtered = _filter(layout, {**fixed, **found.values}, rows, varying)
-        log_likelihood = _log_likelihood(layout, filtered)
-        notices += _remarks(found, layout)
+        found = _search(spec, layout, values[None], varying, spread)
+        value = _finite(layout, quick_log_likelihood(layout, {**fixed, **found.values}, values))
+        solved = _Solved(found, value, observed - layout.n_diffuse, {}, np.empty((0, 0)))
+    found, log_likelihood, n_effective, coefficients, root = solved
+    lost = [name for name in free if name not in coefficients]
+    notices = [dropped_notice(lost)] if lost else []
+    notices += [EXACT_FIT] if log_likelihood is None else _remarks(found, layout)
 
-    coefficients, _, root = filtered.regression
-    own, count = len(found.values), len(found.values) + len(names)
-    order = [*found.values, *names, *fixed]
-    estimates = np.concatenate(
-        [list(found.values.values()), coefficients[filtered.n_diffuse :], list(fixed.values())]
-    )
+    own, count = len(found.values), len(found.values) + len(coefficients)
+    estimates = {**found.values, **coefficients, **fixed}
     covariance = None
     if found.covariance is not None:
-        covariance = np.zeros((len(order), len(order)))
+        covariance = np.zeros((len(estimates), len(estimates)))
         covariance[:own, :own] = found.covariance
-        covariance[own:count, own:count] = root[filtered.n_diffuse :] @ root[filtered.n_diffuse :].T
+        covariance[own:count, own:count] = root @ root.T
     used = tuple(name for name in series.regressors if name not in lost)
     return Estimate(
         spec.model_copy(update={"regressors": used}),
         layout.name,
-        tabulate(order, estimates, covariance, fixed),
+        tabulate(list(estimates), np.array(list(estimates.values())), covariance, fixed),
         log_likelihood,
         observed,
         n_effective,
@@ -79,22 +83,44 @@ def fit_structural(spec: StructuralSpec, series: Series) -> Estimate:
     )
 
 
+def _solve_generally(
+    spec: StructuralSpec,
+    layout: Layout,
+    values: Floats,
+    regressors: Mapping[str, Floats],
+    varying: Mapping[str, Floats],
+) -> _Solved:
+    names, filtered = _screened(layout, values, regressors, varying)
+    rows = np.array([*(np.nan_to_num(regressors[name]) for name in names), values])
+    n_effective = extent(values).observed - filtered.n_diffuse
+    spread = math.sqrt(filtered.regression.residual_squares / max(n_effective, 1))
+    noiseless = not any(spec.fixed.get(variance.name) for variance in layout.variances)
+    if spread <= EXACT * extent(values).size and noiseless:
+        found, log_likelihood = _exact(layout, spec.fixed, rows, varying), None
+    else:
+        found = _search(spec, layout, rows, varying, spread)
+        filtered = _filter(layout, {**spec.fixed, **found.values}, rows, varying)
+        with np.errstate(all="ignore"):
+            log_likelihood = _finite(layout, filtered.log_likelihood) + layout.start_volume
+    coefficients, _, root = filtered.regression
+    named = dict(zip(names, coefficients[filtered.n_diffuse :].tolist(), strict=True))
+    return _Solved(found, log_likelihood, n_effective, named, root[filtered.n_diffuse :])
+
+
 def _filter(
     layout: Layout, values: Mapping[str, float], rows: Floats, varying: Mapping[str, Floats]
 ) -> Filtered:
     return kalman_filter(layout.system(values, varying), rows[-1][:, None], rows[:-1].T[:, None, :])
 
 
-def _log_likelihood(layout: Layout, filtered: Filtered) -> float:
-    with np.errstate(all="ignore"):
-        value = filtered.log_likelihood
-    if not math.isfinite(value):
+def _finite(layout: Layout, log_likelihood: float) -> float:
+    if not math.isfinite(log_likelihood):
         raise InputError(
             "invalid_parameters",
             f"With these fixed parameters, {layout.name} cannot produce the data, or has a cycle "
             "that is not stationary.",
         )
-    return value + layout.start_volume
+    return log_likelihood
 
 
 def _check_fixed(layout: Layout, fixed: Mapping[str, float]) -> None:
@@ -111,8 +137,7 @@ def _check_fixed(layout: Layout, fixed: Mapping[str, float]) -> None:
 
 
 def _check_size(layout: Layout, length: int, observed: int, estimated: int) -> None:
-    unknown = sum(len(roots) for block in layout.blocks for roots in block.unit_roots)
-    if observed < (needed := unknown + estimated + bool(estimated)):
+    if observed < (needed := layout.n_diffuse + estimated + bool(estimated)):
         raise too_short(layout.name, needed, observed)
     states = sum(block.size for block in layout.blocks)
     if 4 * length * (states + estimated) ** 2 > MAX_OPERATIONS:
@@ -157,7 +182,8 @@ def _search(
     scale = _step_size(rows, layout, spread)
     units = {variance.name: scale**2 for variance in layout.variances}
     fixed = {n: v / units.get(n, 1) for n, v in spec.fixed.items() if n in layout.parameter_names}
-    centre = np.nanmean(rows[-1]) if spec.trend else 0
+    known = rows[-1][~np.isnan(rows[-1])]
+    centre = known.sum() / len(known) if spec.trend else 0
     scaled = rows.copy()
     # Rounded, so that a change of units gives the search the very same numbers.
     scaled[-1] = np.rint((rows[-1] - centre) / scale * 2.0**26) / 2.0**26
@@ -176,21 +202,13 @@ def _search(
 
 def _step_size(rows: Floats, layout: Layout, spread: float) -> float:
     """About the size of a one-step error: the least spread that a simple model leaves."""
-    known = rows[:, ~np.isnan(rows[-1])]
-    lags = {
-        1,
-        *(
-            round(np.pi * 2 / abs(np.angle(b.unit_roots[0][0])))
-            for b in layout.blocks
-            if b.group == "seasonal"
-        ),
-    }
-    sizes = [spread]
-    for lag in lags:
-        steps = known[:, lag:] - known[:, :-lag]
-        if steps.shape[1] > len(rows) + 2:
-            sizes.append(float(np.std(steps[-1])))
-    return max(min(sizes), 1e-3 * spread) or math.sqrt(float(np.mean(known[-1] ** 2))) or 1.0
+    known, least = rows[-1][~np.isnan(rows[-1])], spread
+    for lag in layout.natural_lags:
+        steps = known[lag:] - known[:-lag]
+        if len(steps) > len(rows) + 2:
+            steps -= steps.sum() / len(steps)
+            least = min(least, math.sqrt(steps @ steps / len(steps)))
+    return max(least, 1e-3 * spread) or math.sqrt(known @ known / len(known)) or 1.0
 
 
 def _remarks(found: Found, layout: Layout) -> list[Notice]:
@@ -198,9 +216,6 @@ def _remarks(found: Found, layout: Layout) -> list[Notice]:
     if found.covariance is None:
         notices.append(NO_STANDARD_ERRORS)
     if zero := [v.name for v in layout.variances if found.values.get(v.name) == 0]:
-        message = (
-            f"Estimated at zero: {listing(zero)}. That part does not change over time, or is "
-            f"absent."
-        )
+        message = f"Estimated at zero: {listing(zero)}. That part is unchanging, or absent."
         notices.append(Notice("zero_variance", message))
     return notices

@@ -40,6 +40,27 @@ class Layout:
         return [*(variance.name for variance in self.variances), *shapes]
 
     def system(self, values: Values, regressors: Mapping[str, Floats]) -> System:
+        if self._template is None:
+            return self._assembled(values, regressors)
+        still, shocks = self._template
+        variances = np.array([values[variance.name] for variance in self.variances])
+        return replace(
+            still,
+            noise_variances=np.array([[values.get(IRREGULAR.name, 0.0)]]),
+            disturbance_covariance=np.diag(variances @ shocks)[None],
+        )
+
+    @lazy
+    def _template(self) -> tuple[System, Floats] | None:
+        """If only the shocks have parameters: the system without them, and the states of each."""
+        if any(block.shapes or block.regressor or block.group == "cycle" for block in self.blocks):
+            return None
+        still = dict.fromkeys(self.parameter_names, 0.0)
+        each = (self._assembled(still | {name: 1.0}, {}) for name in still)
+        shocks = [system.disturbance_covariance[0].diagonal() for system in each]
+        return self._assembled(still, {}), np.array(shocks)
+
+    def _assembled(self, values: Values, regressors: Mapping[str, Floats]) -> System:
         systems = []
         for block in self.blocks:
             system = block.build(values)
@@ -82,6 +103,16 @@ class Layout:
     @lazy
     def unit_roots(self) -> list[np.typing.NDArray[np.complex128]]:
         return [roots for block in self.blocks if not block.regressor for roots in block.unit_roots]
+
+    @lazy
+    def n_diffuse(self) -> int:
+        return sum(len(roots) for block in self.blocks for roots in block.unit_roots)
+
+    @lazy
+    def natural_lags(self) -> set[int]:
+        """1, and the length of each seasonal's longest wave."""
+        angles = (np.angle(b.unit_roots[0][0]) for b in self.blocks if b.group == "seasonal")
+        return {1, *(round(2 * np.pi / abs(angle)) for angle in angles)}
 
     @lazy
     def differencing(self) -> Floats:
@@ -150,6 +181,5 @@ def too_large(size: str) -> InputError:
     return InputError(
         "model_too_large",
         f"The model has {size}; the limits are {MAX_STATES} states and {MAX_PARAMETERS} "
-        f"parameters. "
-        "A trigonometric seasonal with few `harmonics` needs far fewer.",
+        "parameters. A trigonometric seasonal with few `harmonics` needs far fewer.",
     )

@@ -10,16 +10,15 @@ from core.arrays import Floats
 from core.model.maximum import parameter_covariance, require_identified, settle_on_limits
 from core.numerics.coordinates import Coordinates, OneSided, Space, Stable, Unbounded
 from core.numerics.curvature import hessian_from, stencil
-from core.numerics.optimiser import Minimum, minimise, tolerance_for
+from core.numerics.optimiser import Minimum
 from core.statespace.likelihood import Likelihood
 from core.statespace.score import Instance
 from core.structural.em import em_path
 from core.structural.layout import IRREGULAR, Layout
-from core.structural.reduced import ReducedLikelihood, covariance_basis
+from core.structural.reduced import STRETCH, ReducedLikelihood, covariance_basis, surely_identified
 
 EM_STEPS_AS_A_START = 20
 CURVATURE_STEP = 1e-3
-STRETCH = 0.5
 # Each start's standard deviations against the data's: the irregular's, then those of the
 # components in turn, before they are shrunk by each one's memory.
 SHARES = ((0.6, 1.0, 1.0, 1.0), (0.8, 0.2, 4.0, 0.3), (0.15, 2.5, 0.15, 0.4), (0.2, 0.2, 5.0, 2.0))
@@ -88,7 +87,7 @@ class Search:
     def run(self, method: str, restarts: int) -> Found:
         starts = np.array([self.start(index) for index in range(restarts + 1)])
         basis = None if np.isnan(self.rows[-1]).any() else covariance_basis(self.layout)
-        if basis is None or np.linalg.matrix_rank(basis) < len(basis):
+        if basis is None or not surely_identified(self.layout):
             require_identified(self.space.names, self.likelihood.sensitivities(starts[0]))
         if method != "bfgs":
             most = None if method == "em" else EM_STEPS_AS_A_START
@@ -101,7 +100,7 @@ class Search:
             starts = np.array([end.point for end in ends])
         if basis is None:
             return self._finish_generally(self.likelihood.maximise(starts))
-        return self._search_reduced(ReducedLikelihood(self.layout, basis, self.rows), starts)
+        return self._search_reduced(basis, starts)
 
     def _finish_generally(self, minimum: Minimum) -> Found:
         def log_likelihoods(points: Floats) -> Floats:
@@ -111,22 +110,16 @@ class Search:
         covariance = parameter_covariance(self.space, point, inside, self.likelihood.hessian(point))
         return Found(self.space.values(point), covariance, minimum.converged)
 
-    def _search_reduced(self, reduced: ReducedLikelihood, starts: Floats) -> Found:
-        held = np.array([self.fixed.get(variance.name, 0.0) for variance in self.layout.variances])
-        spread = np.zeros((len(self.scales), len(held)))
-        for row, variance, scale in zip(spread, self.variances, self.scales, strict=True):
-            row[self.layout.variances.index(variance)] = scale.unit
-        count = reduced.n_effective
-
-        def objectives(points: Floats) -> Floats:
-            return reduced.objectives(np.square(np.sinh(points / STRETCH)) @ spread + held)
-
-        with np.errstate(all="ignore"):
-            minimum = minimise(objectives, starts, tolerance_for(count) / 100)
-            point, inside = settle_on_limits(
-                self.space, minimum.point, lambda p: -count * objectives(p)
-            )
-        values = objectives(stencil(point, CURVATURE_STEP)) * count
+    def _search_reduced(self, basis: Floats, starts: Floats) -> Found:
+        names = [variance.name for variance in self.layout.variances]
+        mix = np.zeros((len(self.scales) + 1, len(names)))
+        mix[-1] = [self.fixed.get(name, 0.0) for name in names]
+        for row, scale in enumerate(self.scales):
+            mix[row, names.index(scale.name)] = scale.unit
+        reduced = ReducedLikelihood(self.layout, mix @ basis, self.rows)
+        minimum = reduced.maximise(starts)
+        point, inside = settle_on_limits(self.space, minimum.point, reduced.log_likelihoods)
+        values = -reduced.log_likelihoods(stencil(point, CURVATURE_STEP))
         hessian = hessian_from(values, len(point), CURVATURE_STEP)
         covariance = parameter_covariance(self.space, point, inside, hessian)
         return Found(self.space.values(point), covariance, minimum.converged)

@@ -1,7 +1,8 @@
 """Fitting an ETS spec: every form that it allows, and then the best by AICc."""
 
+import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -40,21 +41,21 @@ def fit_ets(spec: EtsSpec, series: Series) -> Estimate:
     values = series.values[span.start : span.stop]
     forms = _feasible(spec, series, values, period, notices)
     cautious = spec.cautious and spec.trend is None
-    sizes = {form: _estimated(form, period, spec.fixed) for form in forms}
+    held = len(spec.fixed)
     if len(forms) > 1 and span.observed > (enough := max(ENOUGH_TO_CHOOSE, 10 * period)):
         latest = values[np.flatnonzero(~np.isnan(values))[-enough] :]
         trial = maximise(latest, forms, period, spec.fixed, cautious)
-        forms = _finalists([trial.plan.forms[row] for row in _ranked(trial, sizes)] + forms)
+        forms = _finalists([trial.plan.forms[row] for row in _ranked(trial, period, held)] + forms)
         message = f"The form was chosen on the latest {enough} values, and then fitted to all."
         notices.append(Notice("chosen_on_latest", message))
     maxima = maximise(values, forms, period, spec.fixed, cautious)
 
     fallback = None
-    for row in _ranked(maxima, sizes):
+    for row in _ranked(maxima, period, held):
         model = maxima.model(row)
         filtered = run(model, values, span.observed < len(values))
         history = filtered.history
-        if not filtered.sound().all():
+        if not filtered.is_sound():
             continue
         if _is_stable(model, len(values)):
             break
@@ -86,15 +87,16 @@ def fit_ets(spec: EtsSpec, series: Series) -> Estimate:
         log_likelihood,
         count,
         count,
-        _estimated(form, period, spec.fixed),
+        _estimated(form, period, held),
         converged,
         details={"start": span.start, "initial_seasons": model.state[2:].tolist()},
         notices=(*notices, *(rounded if seasonal else ())),
     )
 
 
-def _estimated(form: Form, period: int, fixed: Mapping[str, float]) -> int:
-    return len(form.names()) - len(fixed) + (period - 1) * (form.seasonal != "none")
+@functools.lru_cache(maxsize=1024)
+def _estimated(form: Form, period: int, held: int) -> int:
+    return len(form.names()) - held + (period - 1) * (form.seasonal != "none")
 
 
 def _feasible(
@@ -114,11 +116,12 @@ def _feasible(
     if obstacle or period == 1:
         forms = [form for form in forms if form.seasonal == "none"]
 
-    needed = max(_estimated(forms[0], period, spec.fixed), 1)
+    held = len(spec.fixed)
+    needed = max(_estimated(forms[0], period, held), 1)
     if span.observed < needed:
         raise too_short(forms[0].label(period), needed, span.observed)
     # AICc needs two observations more than there are parameters.
-    comparable = [f for f in forms if _estimated(f, period, spec.fixed) + 2 <= span.observed]
+    comparable = [f for f in forms if _estimated(f, period, held) + 2 <= span.observed]
     if len(comparable) < len(forms) > 1:
         message = f"With {span.observed} observations, only the simpler ETS models were considered."
         notices.append(Notice("short_series", message))
@@ -133,13 +136,18 @@ def _finalists(ranked: list[Form]) -> list[Form]:
     return list(dict.fromkeys(ranked[:1] + safe[:1]))
 
 
-def _ranked(maxima: Maxima, sizes: Mapping[Form, int]) -> Iterator[int]:
+def _ranked(maxima: Maxima, period: int, held: int) -> Iterator[int]:
     """Rows by AICc. Exact fits have none, and come first, the simplest of them leading."""
-    n = maxima.observed
-    k = np.array([sizes[form] for form in maxima.plan.forms])
-    scores = maxima.deviances() + 2 * k * n / np.maximum(n - k - 1, 1) + maxima.plan.handicaps
+    penalties = _penalties(maxima.plan.forms, period, held, maxima.observed)
+    scores = maxima.deviances() + penalties + maxima.plan.handicaps
     scores[maxima.mean_squares() <= ROUNDING**2] = -math.inf
     return (row for row in scores.argsort(kind="stable").tolist() if scores[row] < math.inf)
+
+
+@functools.lru_cache(maxsize=1024)
+def _penalties(forms: tuple[Form, ...], period: int, held: int, n: int) -> Floats:
+    k = np.array([_estimated(form, period, held) for form in forms])
+    return np.asarray(2 * k * n / np.maximum(n - k - 1, 1))
 
 
 def _is_stable(model: Model, length: int) -> bool:

@@ -62,9 +62,8 @@ class ConditionedEts(Conditioned):
     def _filtered(self, stop: int) -> Filtered:
         values = self.series.values[self.start : stop]
         filtered = run(self._initial, values, self.observed < len(values))
-        sound = filtered.sound()[: self.stop - self.start]
-        if not sound.all():
-            raise self._lost(self.start + int(sound.argmin()))
+        if self.start + filtered.lost_at < self.stop:
+            raise self._lost(self.start + filtered.lost_at)
         return filtered
 
     def _lost(self, position: int) -> InputError:
@@ -111,7 +110,7 @@ class ConditionedEts(Conditioned):
 
     def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
         model, skipped = self._last.model, trailing_gaps(self.series, self.stop)
-        trend, season, _ = expected(model, skipped + horizon)
+        trend, season, *_ = expected(model, skipped + horizon)
         fading = model.weights[3] ** np.arange(skipped + 1, skipped + horizon + 1)
         slope = (
             (1 + model.state[1]) ** fading - 1 if self.form.compounds else model.state[1] * fading

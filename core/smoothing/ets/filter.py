@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Bools, Floats
-from core.numerics.jit import kernel
+from core.arrays import Floats
+from core.numerics.jit import in_place_kernel
 from core.smoothing.ets.spec import Form
 
 # Rows of a history: the states before each value is seen, the prediction, and the states after.
@@ -32,12 +32,12 @@ class Filtered(NamedTuple):
     model: Model
     # Of the last state's first entries, over sigma2. Empty if there was no gap.
     covariance: Floats
+    # The first step whose prediction or variance is not one that the model can have, or else
+    # the number of steps.
+    lost_at: int
 
-    def sound(self) -> Bools:
-        """Where the prediction and its variance are ones that the model can have."""
-        means, spreads = self.history[MEAN], self.history[SPREAD]
-        sound: Bools = np.isfinite(self.history.sum(axis=0)) & (spreads > 0)
-        return sound & (means > 0) if self.model.form.relative else sound
+    def is_sound(self) -> bool:
+        return bool(self.lost_at == self.history.shape[1])
 
 
 def run(model: Model, values: Floats, gaps: bool) -> Filtered:
@@ -47,16 +47,17 @@ def run(model: Model, values: Floats, gaps: bool) -> Filtered:
         tracked = min(tracked, 2)
     history, covariance = np.empty((HISTORY, len(values))), np.zeros((tracked, tracked))
     flags = form.relative, form.compounds, form.proportional
-    _filter(values, *flags, model.weights, state, covariance, np.zeros((2, tracked)), history)
-    turn = 2 + len(values) % (len(state) - 2)
-    state = np.concatenate([state[:2], state[turn:], state[2:turn]])
+    scratch = np.zeros((2, tracked))
+    lost_at = _filter(values, *flags, model.weights, state, covariance, scratch, history)
+    if (turn := 2 + len(values) % (len(state) - 2)) > 2:
+        state = np.concatenate([state[:2], state[turn:], state[2:turn]])
     if tracked > 2:
         order = np.r_[:2, turn:tracked, 2:turn]
         covariance = covariance[np.ix_(order, order)]
-    return Filtered(history, Model(form, model.weights, state), covariance)
+    return Filtered(history, Model(form, model.weights, state), covariance, lost_at)
 
 
-@kernel
+@in_place_kernel
 def _filter(
     y: Floats,
     relative: bool,
@@ -67,11 +68,11 @@ def _filter(
     p: Floats,
     scratch: Floats,
     history: Floats,
-) -> None:
+) -> int:
     """With p moved on to (q, b, s), prediction z'x and gains g: f = z'pz + v^2, k = pz + v^2 g,
     x <- x + k e / f and p <- p + v^2 gg' - kk' / f."""
     alpha, beta, gamma, phi = weights[0], weights[1], weights[2], weights[3]
-    tracked, j = 0, 2
+    tracked, j, lost_at = 0, 2, len(y)
     for t in range(len(y)):
         level, seen = x[0], not math.isnan(y[t])
         # The derivatives of q by the level and slope, and of the new slope by the old.
@@ -114,3 +115,9 @@ def _filter(
         history[SPREAD, t] = f
         history[AFTER, t], history[AFTER + 1, t], history[AFTER + 2, t] = x[0], x[1], x[j]
         j = j + 1 if j + 1 < len(x) else 2
+        total = 0.0
+        for row in range(HISTORY):
+            total += history[row, t]
+        if t < lost_at and not (math.isfinite(total) and f > 0 and (mean > 0 or not relative)):
+            lost_at = t
+    return lost_at

@@ -1,12 +1,13 @@
 """What an ETS model expects after its last state: points, distributions and simulated paths."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Floats
 from core.model.predictive import Gaussian, Predictive, Sampled
-from core.numerics.jit import kernel
+from core.numerics.jit import in_place_kernel
 from core.smoothing.common import covariance_root
 from core.smoothing.ets.filter import Filtered, Model
 
@@ -37,41 +38,44 @@ class Skewed:
         return np.asarray(self.point + np.sqrt(self.variances) * standard)
 
 
-def expected(model: Model, horizon: int) -> tuple[Floats, Floats, Floats]:
-    """The trend, the seasonal effect as the state holds it, and the point forecast."""
-    level, slope = model.state[:2]
-    reach = _reach(model, horizon)
-    trend = level * (1 + slope) ** reach if model.form.compounds else level + slope * reach
-    season = model.state[2 + np.arange(horizon) % (len(model.state) - 2)]
-    return trend, season, trend * (1 + season) if model.form.proportional else trend + season
+def expected(model: Model, horizon: int) -> Floats:
+    """Rows: the trend, the seasonal effect as the state holds it, the point forecast, the slope's
+    reach, and the squared effect of an error on each value from its own on.
+    """
+    rows = np.empty((5, horizon))
+    _look_ahead(model.weights, model.state, model.form.compounds, model.form.proportional, rows)
+    return rows
 
 
-def _reach(model: Model, horizon: int) -> Floats:
-    return np.asarray((model.weights[3] ** np.arange(1, horizon + 1)).cumsum())
+@in_place_kernel
+def _look_ahead(
+    weights: Floats, state: Floats, compounds: bool, proportional: bool, rows: Floats
+) -> None:
+    alpha, beta, gamma, phi = weights[0], weights[1], weights[2], weights[3]
+    period, reach = len(state) - 2, 0.0
+    for h in range(rows.shape[1]):
+        effect = alpha + beta * reach + (0.0 if h % period else gamma) if h else 1.0
+        reach = phi * (1 + reach)
+        trend = state[0] * (1 + state[1]) ** reach if compounds else state[0] + state[1] * reach
+        season = state[2 + h % period]
+        rows[0, h], rows[1, h], rows[3, h], rows[4, h] = trend, season, reach, effect * effect
+        rows[2, h] = trend * (1 + season) if proportional else trend + season
 
 
 def distribution(last: Filtered, variance: float, skipped: int, horizon: int) -> Predictive:
     """Of the `horizon` steps that follow `skipped` others."""
     model, form, steps = last.model, last.model.form, skipped + horizon
-    trend, season, point = expected(model, steps)
+    trend, season, point, reach, effects = expected(model, steps)
     if form.compounds or (form.proportional and not form.relative):
         count = min(PATHS, MOST_DRAWS // steps)
         futures = paths(last, variance, steps, count, np.random.default_rng(SEED))
         return Sampled(point[skipped:], futures[:, skipped:])
 
-    alpha, beta, gamma, _ = model.weights
-    period, reach = len(model.state) - 2, _reach(model, steps)
-    # The squared effect of an error on each value, from its own on.
-    effects = np.ones(steps)
-    effects[1:] = alpha + beta * reach[:-1]
-    effects[period::period] += gamma
-    effects *= effects
-    sums = effects.cumsum()
     doubt = np.zeros(steps)
     if len(last.covariance):
         doubt = variance * _state_variances(last, reach, trend, season)
     if not form.relative:
-        return Gaussian(point[skipped:], (variance * sums + doubt)[skipped:])
+        return Gaussian(point[skipped:], (variance * effects.cumsum() + doubt)[skipped:])
 
     if form.proportional:
         errors = np.zeros(steps)
@@ -80,12 +84,20 @@ def distribution(last: Filtered, variance: float, skipped: int, horizon: int) ->
     else:
         errors = doubt
         _relative_errors(effects, variance, point, errors)
-    # A product of factors 1 + c e has skewness 3 cv (1 - sum c^4 / (sum c^2)^2), to first order.
-    variations = np.minimum(
-        errors / (point * point + 1e-300), np.expm1((variance * sums).clip(0, 3))
-    )
-    shapes = np.sqrt(variations) * (1 - (effects * effects).cumsum() / (sums * sums))
+    shapes = np.empty(steps)
+    _skews(effects, variance, point, errors, shapes)
     return Skewed(point[skipped:], errors[skipped:], shapes[skipped:])
+
+
+@in_place_kernel
+def _skews(effects: Floats, variance: float, point: Floats, errors: Floats, shapes: Floats) -> None:
+    """A product of terms 1 + c e has skewness 3 cv (1 - sum c^4 / (sum c^2)^2), to first order."""
+    squares = fourths = 0.0
+    for h in range(len(shapes)):
+        squares, fourths = squares + effects[h], fourths + effects[h] * effects[h]
+        most = math.expm1(min(variance * squares, 3.0))
+        variation = errors[h] / (point[h] * point[h] + 1e-300)
+        shapes[h] = math.sqrt(min(variation, most)) * (1 - fourths / (squares * squares))
 
 
 def _state_variances(last: Filtered, reach: Floats, trend: Floats, season: Floats) -> Floats:
@@ -99,7 +111,7 @@ def _state_variances(last: Filtered, reach: Floats, trend: Floats, season: Float
     return np.asarray(total.clip(0))
 
 
-@kernel
+@in_place_kernel
 def _relative_errors(effects: Floats, variance: float, point: Floats, errors: Floats) -> None:
     """Exact variances for a relative error and additive states. `errors` comes with the variance
     that the last state gives to each prediction."""
@@ -109,7 +121,7 @@ def _relative_errors(effects: Floats, variance: float, point: Floats, errors: Fl
             errors[h + j] += shock * effects[j]
 
 
-@kernel
+@in_place_kernel
 def _proportional_errors(
     weights: Floats, state: Floats, variance: float, point: Floats, errors: Floats
 ) -> None:

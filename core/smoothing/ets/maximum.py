@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
+from core.numerics.extent import extent
 from core.numerics.gaps import interpolated
+from core.numerics.jit import in_place_kernel
 from core.smoothing.ets.filter import Model
 from core.smoothing.ets.likelihood import LEVEL, SEASONS, SLOPE
 from core.smoothing.ets.plan import Plan, cautious_alpha, plan
@@ -57,27 +59,27 @@ def maximise(
     cautious: bool = False,
 ) -> Maxima:
     """`values` start and end with an observation. The trends all compound, or none does."""
-    known = values[~np.isnan(values)]
-    unit = float(np.abs(known).sum()) / len(known) or 1.0
+    observed = extent(values).observed
+    gaps = observed < len(values)
+    unit = float(np.abs(values[~np.isnan(values)] if gaps else values).sum()) / observed or 1.0
     y, compounds = values / unit, forms[0].compounds
-    period = period if any(form.seasonal != "none" for form in forms) else 1
     free = "initial_level" not in fixed, "initial_slope" not in fixed
-    searches = plan(
-        tuple(forms), tuple(fixed.items()), cautious_alpha(len(known)) if cautious else None
-    )
-    _, tasks, angles, kinds, lines, _ = searches
+    floor = cautious_alpha(observed) if cautious else None
+    searches = plan(tuple(forms), tuple(fixed.items()), floor)
+    tasks, kinds = searches.tasks, searches.kinds
+    period = period if max(kinds) else 1
 
-    patterns, trends = np.zeros((3, period)), np.zeros((3, 4, 2))
-    for kind in set(kinds.tolist()):
+    # The initial states for each kind of season and of line.
+    states = np.zeros((3, 4, 2 + period))
+    for kind in kinds:
         adjusted = y
         if kind:
             indices = seasonal_indices(y, period, kind == 2)
             pattern = indices[np.arange(len(y)) % period]
-            patterns[kind], adjusted = (
-                (indices - 1, y / pattern) if kind == 2 else (indices, y - pattern)
-            )
-        trends[kind] = _lines(interpolated(adjusted), compounds)
-    points = np.concatenate([angles, trends[kinds, lines], patterns[kinds]], axis=1)
+            states[kind, :, 2:] = indices - 1 if kind == 2 else indices
+            adjusted = y / pattern if kind == 2 else y - pattern
+        _write_lines(interpolated(adjusted) if gaps else adjusted, compounds, states[kind])
+    points = np.concatenate([searches.angles, states.reshape(12, -1)[searches.states]], axis=1)
     if not free[0]:
         points[:, LEVEL] = fixed["initial_level"] / unit
     if not free[1]:
@@ -85,10 +87,11 @@ def maximise(
         points[:, SLOPE] = slope - 1 if compounds else slope / unit
 
     variance = fixed.get("sigma2", 0.0) / (1 if forms[0].relative else unit**2)
-    settings = y, len(known), compounds, variance, TOLERANCE / len(known)
+    settings = y, observed, compounds, variance, TOLERANCE / observed
     results = np.full((len(tasks), RESULT), math.inf)
     search(*settings, tasks, points, results, room_for(len(y), points.shape[1]))
-    if len(failed := np.flatnonzero(results[:, BEST] == math.inf)):
+    if math.inf in results[:, BEST].tolist():
+        failed = np.flatnonzero(results[:, BEST] == math.inf)
         # A start that predicts below 0 has no likelihood. A flat one rarely does.
         again, outcomes = points[failed], results[failed]
         again[:, SEASONS:] = 0
@@ -96,17 +99,26 @@ def maximise(
         again[:, LEVEL:SEASONS] = np.where(free, (y[0], 0), again[:, LEVEL:SEASONS])
         search(*settings, tasks[failed], again, outcomes, room_for(len(y), points.shape[1]))
         points[failed], results[failed] = again, outcomes
-    return Maxima(searches, results, points, len(known), unit)
+    return Maxima(searches, results, points, observed, unit)
 
 
-def _lines(values: Floats, compounds: bool) -> list[tuple[float, float]]:
-    """Level and slope at time 0: flat, then by regression; of the first values, then of all."""
+def _write_lines(values: Floats, compounds: bool, lines: Floats) -> None:
     if compounds:
-        values = np.log(values.clip(1e-3 * np.abs(values).mean()))
-    lines = []
-    for part in values[:FIRST_VALUES], values:
-        n = len(part)
-        mean = float(part.sum()) / n
-        slope = float(np.arange((1 - n) / 2, n / 2) @ part) * 12 / max(n**3 - n, 1)
-        lines += [(mean, 0.0), (mean - slope * (n + 1) / 2, slope)]
-    return [(math.exp(a), math.expm1(b)) for a, b in lines] if compounds else lines
+        _fit_lines(np.log(values.clip(1e-3 * np.abs(values).mean())), lines)
+        lines[:, 0], lines[:, 1] = np.exp(lines[:, 0]), np.expm1(lines[:, 1])
+    else:
+        _fit_lines(values, lines)
+
+
+@in_place_kernel
+def _fit_lines(values: Floats, lines: Floats) -> None:
+    """Level and slope at time 0: flat, then by regression; of the first values, then of all."""
+    for row in range(0, 4, 2):
+        n = len(values) if row else min(len(values), FIRST_VALUES)
+        total = moment = 0.0
+        for t in range(n):
+            total += values[t]
+            moment += (t - (n - 1) / 2) * values[t]
+        slope = moment * 12 / max((n * n - 1.0) * n, 1.0)
+        lines[row, 0] = total / n
+        lines[row + 1, 0], lines[row + 1, 1] = total / n - slope * (n + 1) / 2, slope

@@ -48,14 +48,15 @@ FURTHER = (
 class Plan(NamedTuple):
     """A row for each search."""
 
-    forms: list[Form]
+    forms: tuple[Form, ...]
     tasks: Floats
     angles: Floats
-    # 0, 1 and 2 for no season, an additive one and a proportional one.
-    seasons: Ints
-    # Flat or sloping, through the first values (0, 1) or through all (2, 3).
-    lines: Ints
+    # Four times the kind of season, plus the line: flat or sloping, through the first values
+    # (0, 1) or through all (2, 3).
+    states: Ints
     handicaps: Floats
+    # Those in use, of 0, 1 and 2: no season, an additive one and a proportional one.
+    kinds: frozenset[int]
 
 
 def cautious_alpha(observed: int) -> float:
@@ -88,10 +89,8 @@ def plan(
                     continue
             highs = max(lowest, highest), cap, 1.0, MOST_PHI
             task = *weights, form.relative, form.proportional, *free, *lows, *highs
-            kinds = seasonal + form.proportional, 2 * start.whole + trending
-            rows.append((form, task, start.shares, *kinds, handicap))
-    each, tasks, shares, seasons, lines, handicaps = zip(*rows, strict=True)
-    angles = np.arcsin(np.sqrt(shares))
-    return Plan(
-        list(each), np.array(tasks), angles, np.array(seasons), np.array(lines), np.array(handicaps)
-    )
+            state = 4 * (seasonal + form.proportional) + 2 * start.whole + trending
+            rows.append((form, task, start.shares, state, handicap))
+    each, tasks, shares, states, handicaps = zip(*rows, strict=True)
+    angles, kinds = np.arcsin(np.sqrt(shares)), frozenset(state // 4 for state in states)
+    return Plan(each, np.array(tasks), angles, np.array(states), np.array(handicaps), kinds)

@@ -15,8 +15,8 @@ import math
 import numpy as np
 
 from core.arrays import Floats
-from core.numerics.jit import kernel, subroutine
-from core.numerics.lanes import LANES, lane, load, splat, store
+from core.numerics.jit import in_place_kernel, subroutine
+from core.numerics.lanes import LANES, lane, load, padding, splat, store
 from core.smoothing.ets.likelihood import (
     ALPHA,
     BETA,
@@ -183,7 +183,7 @@ def _clear(buffer: Floats, slots: int) -> None:
         buffer[k * LANES] = 0.0
 
 
-@kernel
+@in_place_kernel
 def search(
     y: Floats,
     observed: int,
@@ -200,6 +200,7 @@ def search(
     `results` must come filled with infinity, and `room` from `room_for`.
     """
     count, size = points.shape
+    room = room[padding(room) :]
     period, width, block = size - SEASONS, 2 * size + 2, (size + STATE) * LANES
     panel, state, chain = room, room[block:], room[2 * block :]
     point, gradient, uphill = room[3 * block :], room[4 * block :], room[5 * block :]
@@ -265,7 +266,6 @@ def search(
 
 
 def room_for(length: int, size: int) -> Floats:
-    """Zeroed working memory, with each slot on a cache line of its own."""
+    """Zeroed working memory."""
     slots = 8 * (size + STATE) + MEMORY * (2 * size + 2) + size + 3 * length
-    room = np.zeros((slots + 1) * LANES)
-    return room[-(room.ctypes.data // 8) % LANES :]
+    return np.zeros((slots + 1) * LANES)

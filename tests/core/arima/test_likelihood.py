@@ -91,13 +91,14 @@ def test_likelihood_and_forecast_equal_the_dense_gaussian(order, seasonal, fixed
     assert_allclose(forecast.bounds(95)[1] - means, 1.959963984540054 * variances**0.5, rtol=1e-7)
 
 
-def test_a_sample_shorter_than_the_autoregression_is_still_exact():
-    order, seasonal, fixed = CASES[2]
-    values = arma(6, [0.5])
-    model = fitted(
-        plain(values, 4), order=order, seasonal_order=seasonal, fixed=fixed | {"sigma2": 2}
-    )
-    _, means, variances = dense_forecast(values, order, seasonal, fixed, 12)
+@pytest.mark.parametrize(("order", "seasonal", "fixed"), CASES)
+@pytest.mark.parametrize("length", [5, 6, 7, 8, 11, 12, 201, 202])
+def test_any_length_is_exact_even_below_the_autoregression(order, seasonal, fixed, length):
+    values = arma(length, [0.5])
+    spec = {"order": order, "seasonal_order": seasonal, "constant": False}
+    model = fitted(plain(values, 4), **spec, fixed=fixed | {"sigma2": 2})
+    log_likelihood, means, variances = dense_forecast(values, order, seasonal, fixed, 12)
+    assert model.estimate.log_likelihood == pytest.approx(log_likelihood, abs=1e-6)
     predictive = model.conditioned.forecast(12, {})
     assert_allclose(predictive.means, means, atol=1e-9)
     assert_allclose(predictive.variances, variances)
@@ -222,8 +223,9 @@ def test_a_long_series_with_many_gaps():
     )
 
 
-def test_a_likelihood_with_no_maximum_is_reported():
-    model = fitted(plain(np.sin(0.7 * np.arange(80))), order=[2, 0, 0], constant=False)
+@pytest.mark.parametrize(("angle", "n"), [(0.7, 80), (0.7, 81), (0.3, 60), (1.9, 100), (2.5, 33)])
+def test_a_likelihood_with_no_maximum_is_reported(angle, n):
+    model = fitted(plain(np.sin(angle * np.arange(n))), order=[2, 0, 0], constant=False)
     assert codes(model) & {"not_converged", "no_standard_errors"}
     assert_allclose(model.forecast(3).point, np.sin(0.7 * np.arange(80, 83)), atol=1e-3)
 

@@ -105,6 +105,21 @@ def test_the_basic_model_is_as_likely_as_statsmodels_on_real_series():
         assert fitted(plain(values, 12), **BASIC).estimate.log_likelihood > theirs - 1e-3
 
 
+@pytest.mark.parametrize("length", [40, 299, 300])
+@pytest.mark.parametrize("kind", ["deterministic", "local_linear"])
+def test_the_quick_likelihood_is_precise_up_to_its_longest_series(kind, length):
+    steps = np.arange(length)
+    values = 0.3 * steps + 4 * np.sin(steps * np.pi / 6) + arma(length)
+    seasonal = {"kind": "dummy", "stochastic": kind == "local_linear"}
+    model = structural(plain(values, 12), kind, seasonals=[seasonal])
+    options = {"level": "lltrend" if seasonal["stochastic"] else "dtrend", "seasonal": 12}
+    other = peer(
+        values, **options, stochastic_seasonal=seasonal["stochastic"], use_exact_diffuse=True
+    )
+    expected = other.loglikeobs(np.array(list(model.estimate.values().values())))[13:].sum()
+    assert model.estimate.log_likelihood == pytest.approx(expected, abs=1e-6)
+
+
 def test_the_reduced_and_the_general_route_agree():
     x = arma(204, seed=1)
     quick = fitted(plain(SNCF, 12, x=x), **BASIC).estimate
