@@ -36,6 +36,9 @@ _LINKS = (
 )
 _ONE_LINK = _LINKS.where(models.c.id == bindparam("id"))
 _VERSIONS = select(*(model_versions.c[name] for name in Version._fields))
+_ONE_VERSION = _VERSIONS.where(
+    model_versions.c.model_id == bindparam("id"), model_versions.c.version == bindparam("version")
+)
 
 
 def not_found(model_id: str) -> Refusal:
@@ -65,11 +68,8 @@ def stamp_query(placeholder: str) -> str:
 
 
 def read_version(connection: Connection, link: Link, version: int | None) -> Version:
-    own = (
-        model_versions.c.model_id == link.id,
-        model_versions.c.version == (version or link.version),
-    )
-    row = connection.execute(_VERSIONS.where(*own)).first()
+    asked = {"id": link.id, "version": version or link.version}
+    row = connection.execute(_ONE_VERSION, asked).first()
     if row is None:
         detail = f"Model {link.id} has versions 1 to {link.version}, and not {version}."
         raise Refusal(404, "version_not_found", detail) if version else not_found(link.id)

@@ -78,7 +78,7 @@ def fit_bayes_trend(spec: BayesTrendSpec, series: Series) -> Estimate:
     periods, dropped = _periods(spec, series)
     observed = extent(series.values).observed
     time_scale = max([*periods, round(min(observed, LATEST) / MOST_SPANS), 1])
-    exact = _straight(_adjust(series.values, periods).values) is not None
+    exact = _is_exact(series.values, periods)
     return Estimate(
         spec.model_copy(update={"periods": tuple(periods), "regressors": ()}),
         NAME + (f"[{','.join(f'{period:g}' for period in periods)}]" if periods else ""),
@@ -109,6 +109,16 @@ def _straight(values: Floats) -> float | None:
     slope = float(inside[-1] - inside[0]) / (len(inside) - 1)
     departure = extent(inside - inside[0] - slope * np.arange(len(inside))).size
     return slope if departure <= ROUNDING * span.size else None
+
+
+def _is_exact(values: Floats, periods: list[float]) -> bool:
+    # Nearly every series is ruled out by its differences, which cost far less than its patterns.
+    changes = values
+    for lag in 1, 1, *map(round, periods):
+        changes = changes[lag:] - changes[:-lag]
+    if extent(changes).size > 1e3 * ROUNDING * extent(values).size:
+        return False
+    return _straight(_adjust(values, periods).values) is not None
 
 
 class ConditionedBayesTrend(Conditioned):
