@@ -1,4 +1,4 @@
-"""What one running service holds: its database, its threads and its cache."""
+"""What one running service holds: its database, its threads, its processes and its cache."""
 
 import asyncio
 import contextvars
@@ -12,6 +12,7 @@ from cachetools import LRUCache
 from fastapi import Depends, Request
 
 from app.database import Database
+from app.forecasts.pool import BatchPool
 from app.http.responses import Rendered
 from app.settings import Settings
 
@@ -30,6 +31,7 @@ class Runtime:
         self.jobs_changed = threading.Event()
         # Threads use every core because the kernels release the GIL.
         self._pool = ThreadPoolExecutor(settings.workers, "compute")
+        self.batch_pool = BatchPool(settings)
         self._cache: LRUCache[Hashable, tuple[Hashable, Rendered]] = LRUCache(
             CACHE_BYTES, lambda known: len(known[1].body) + 1024
         )
@@ -70,6 +72,7 @@ class Runtime:
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
+        self.batch_pool.close()
         self.database.close()
 
 

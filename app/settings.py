@@ -24,6 +24,7 @@ class Settings(BaseSettings):
     database_url: str = "sqlite:///statecast.db"
     api_key: SecretStr | None = None
     workers: int = Field(default_factory=available_cores, ge=1, le=1024)
+    batch_processes: bool = True
     max_body_bytes: int = Field(64 * 2**20, ge=1024)
     max_concurrent_requests: int = Field(512, ge=1)
     max_requests_per_minute: int = Field(600_000, ge=1)

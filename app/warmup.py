@@ -6,7 +6,6 @@ and hand it over through the cache.
 
 import atexit
 import logging
-import os
 import subprocess
 import sys
 import threading
@@ -14,6 +13,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from app.processes import start_module
 from core import rehearsal
 from core.numerics.jit import cache_directory
 
@@ -29,15 +29,10 @@ def _done(stage: str) -> Path:
 
 
 def _elsewhere(share: str) -> "subprocess.Popen[bytes]":
-    package = str(Path(__file__).parents[1])
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache_directory().parent)}
-    environment["PYTHONPATH"] = os.pathsep.join(filter(None, [package, os.getenv("PYTHONPATH")]))
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "app.warmup", share],
-        env=environment,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
+    quiet = subprocess.DEVNULL
+    variables = {"NUMBA_CACHE_DIR": str(cache_directory().parent)}
+    process = start_module(
+        "app.warmup", share, variables=variables, stdin=quiet, stdout=quiet, stderr=quiet
     )
     atexit.register(process.kill)
     return process

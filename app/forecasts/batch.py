@@ -1,9 +1,11 @@
 """Forecasting many series on all cores, each succeeding or failing alone."""
 
 import logging
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import orjson
 from pydantic import TypeAdapter, ValidationError
 
 from app.database import Database
@@ -23,21 +25,41 @@ Item = TypeVar("Item")
 Result = dict[str, Any]
 
 LARGEST_CHUNK = 32
+# Only a batch of this many series that has run this long is worth the start of processes.
+FEWEST_FOR_PROCESSES, SECONDS_BEFORE_PROCESSES = 32, 0.25
 
 log = logging.getLogger("statecast")
 _NAME: TypeAdapter[str] = TypeAdapter(SeriesName)
 
 
-async def forecast_batch(runtime: Runtime, request: BatchRequest, form: FormatName) -> Rendered:
+async def forecast_batch(
+    runtime: Runtime, request: BatchRequest, body: dict[str, Any], form: FormatName
+) -> Rendered:
+    """`body` is the request as it was sent."""
     check_size(
         [_field(item, "horizon") or request.horizon for item in request.series], request.levels
     )
+    started, pool = time.monotonic(), runtime.batch_pool
+
+    def work(chunk: Sequence[Any]) -> bytes:
+        if len(request.series) >= FEWEST_FOR_PROCESSES:
+            if answer := pool.ask(body | {"series": chunk}):
+                return answer
+            if time.monotonic() - started > SECONDS_BEFORE_PROCESSES:
+                pool.grow()
+        return forecast_chunk(runtime.database, request, chunk)
+
+    return await _gather(runtime, work, request.series, form)
+
+
+def forecast_chunk(database: Database, request: BatchRequest, chunk: Sequence[Any]) -> bytes:
+    """The results as JSON, with commas between them."""
 
     def work(item: Any) -> Result:
         identity = item if isinstance(item, str) else _field(item, "id")
-        return alone(identity, lambda: _forecast_item(runtime.database, request, item))
+        return alone(identity, lambda: _forecast_item(database, request, item))
 
-    return await gather_results(runtime, work, request.series, form)
+    return dump([*map(work, chunk)])[1:-1]
 
 
 def _field(item: Any, name: str) -> str | int | None:
@@ -83,25 +105,30 @@ def alone(identity: str | int | None, work: Callable[[], Result]) -> Result:
 async def gather_results(
     runtime: Runtime, work: Callable[[Item], Result], items: Sequence[Item], form: FormatName
 ) -> Rendered:
+    return await _gather(runtime, lambda chunk: dump([*map(work, chunk)])[1:-1], items, form)
+
+
+async def _gather(
+    runtime: Runtime,
+    work: Callable[[Sequence[Item]], bytes],
+    items: Sequence[Item],
+    form: FormatName,
+) -> Rendered:
     size = min(max(len(items) // (8 * runtime.settings.workers), 1), LARGEST_CHUNK)
     chunks = [items[start : start + size] for start in range(0, len(items), size)]
+    parts = await runtime.compute_each(work, chunks)
     if form == "json":
-        parts = await runtime.compute_each(lambda chunk: dump([*map(work, chunk)])[1:-1], chunks)
         return Rendered(b'{"results":[%b]}' % b",".join(parts))
-    tables = await runtime.compute_each(lambda chunk: flat_rows([*map(work, chunk)]), chunks)
-    rows = [row for table in tables for row in table]
-    return await runtime.compute(
-        render, {"results": rows}, "results", form, ("id", "time", "point")
-    )
+    return await runtime.compute(_as_table, parts, form)
 
 
-def flat_rows(results: Sequence[Result]) -> list[Row]:
+def _as_table(parts: Sequence[bytes], form: FormatName) -> Rendered:
     """A row for each forecast step, and one for each series that failed."""
     rows: list[Row] = []
-    for result in results:
+    for result in (result for part in parts for result in orjson.loads(b"[%b]" % part)):
         if "error" in result:
             rows.append({"id": result["id"], "error": result["error"]["detail"]})
         else:
-            codes = ";".join(notice.code for notice in result["warnings"])
+            codes = ";".join(notice["code"] for notice in result["warnings"])
             rows += [{"id": result["id"], **row, "warnings": codes} for row in result["forecast"]]
-    return rows
+    return render({"results": rows}, "results", form, ("id", "time", "point"))

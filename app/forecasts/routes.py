@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Response
+from fastapi import Request, Response
 
 from app.examples import AIRLINE, PRICES, SALES, examples
 from app.forecasts import batch, schemas, service
@@ -47,7 +47,10 @@ async def forecast(
 
 @router.post("/batch", response_model=schemas.BatchAnswer | list[Row], responses=TABLE)
 async def forecast_batch(
-    request: Annotated[schemas.BatchRequest, MANY], runtime: CurrentRuntime, format: Format = "json"
+    many: Annotated[schemas.BatchRequest, MANY],
+    request: Request,
+    runtime: CurrentRuntime,
+    format: Format = "json",
 ) -> Response:
     """Forecast many series on all cores. One bad series never fails the others."""
-    return (await batch.forecast_batch(runtime, request, format)).response()
+    return (await batch.forecast_batch(runtime, many, await request.json(), format)).response()

@@ -1,0 +1,55 @@
+"""A process of the batch pool. It ends when it has long been idle, or its parent is gone.
+
+The first line of standard input has its settings, and each later one is a batch request.
+"""
+
+import gc
+import os
+import queue
+import sys
+import threading
+
+import orjson
+
+from app.processes import leave_signals_to_parent
+
+IDLE_SECONDS = 600
+
+
+def main() -> None:
+    leave_signals_to_parent()
+    lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+
+    def listen() -> None:
+        for line in sys.stdin.buffer:
+            lines.put(line)
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    gc.disable()
+    from app.database import Database
+    from app.forecasts.batch import forecast_chunk
+    from app.forecasts.schemas import BatchRequest
+    from app.operations import logs
+    from core import rehearsal
+
+    given = orjson.loads(lines.get())
+    logs.configure(given["log_format"], given["log_level"])
+    database = Database(given["database_url"])
+    rehearsal.main_path()
+    gc.freeze()
+    gc.enable()
+    answer = b""
+    while True:
+        answers.write(answer + b"\n")
+        answers.flush()
+        try:
+            request = BatchRequest.model_validate(orjson.loads(lines.get(timeout=IDLE_SECONDS)))
+        except queue.Empty:
+            os._exit(0)
+        answer = forecast_chunk(database, request, request.series)
+
+
+if __name__ == "__main__":
+    main()

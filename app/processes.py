@@ -1,0 +1,28 @@
+"""Starting a module of this package as a process of its own."""
+
+import os
+import signal
+import subprocess
+import sys
+from typing import Any
+
+# Series are spread over the cores; BLAS threads on top of that only get in the way.
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+def start_module(
+    module: str, *arguments: str, variables: dict[str, str] | None = None, **streams: Any
+) -> "subprocess.Popen[bytes]":
+    # With -P and this path, an `app` in the working folder is not mistaken for ours.
+    path = {"PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = ONE_THREAD | dict(os.environ) | path | (variables or {})
+    command = [sys.executable, "-P", "-m", module, *arguments]
+    return subprocess.Popen(command, env=environment, **streams)
+
+
+def leave_signals_to_parent() -> None:
+    """A terminal or a service manager signals the whole group."""
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, signal.SIG_IGN)
