@@ -14,6 +14,7 @@ from app.runtime import CurrentRuntime
 from core.multivariate import responses
 from core.multivariate.bands import MAX_DRAWS, USUAL_BANDS, BandMethod, Bands
 from core.multivariate.common_trends import common_trends
+from core.multivariate.stability import stability
 
 router = resource_router("/models/{id}", "Dynamics of a model")
 
@@ -96,7 +97,7 @@ async def get_multipliers(
 async def get_stability(reading: Reading, runtime: CurrentRuntime) -> Response:
     """Whether shocks die out, with the model's roots."""
     names = schemas.Root.model_fields
-    return await runtime.compute(reading.respond, "roots", responses.stability, names=names)
+    return await runtime.compute(reading.respond, "roots", stability, names=names)
 
 
 @router.get(

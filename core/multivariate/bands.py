@@ -11,8 +11,8 @@ from core.errors import InputError
 from core.limits import MAX_CELLS, MAX_OPERATIONS
 from core.model.forecast import bound_names, checked_levels, normal_scores
 from core.model.predictive import Sampled
-from core.multivariate.dynamics import Dynamics
-from core.multivariate.linear import LinearModel
+from core.multivariate.linear.dynamics import Dynamics
+from core.multivariate.linear.model import LinearModel
 
 BandMethod = Literal["simulation", "delta"]
 MAX_DRAWS = 10_000

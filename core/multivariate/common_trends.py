@@ -14,7 +14,7 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.model.fitted import FittedModel
 from core.model.forecast import key_columns
-from core.multivariate.autoregression import Autoregression
+from core.multivariate.autoregression.model import Autoregression
 from core.multivariate.responses import flat_rows
 
 

@@ -8,14 +8,12 @@ from typing import Any, Literal
 import numpy as np
 
 from core.analysis.deterministic import values_of
-from core.analysis.vector_regression import companion, largest_root
 from core.arrays import Floats
 from core.errors import InputError, Notice, listing
 from core.model.fitted import FittedModel
 from core.multivariate.bands import USUAL_BANDS, Bands
-from core.multivariate.dynamics import Dynamics, propagate, total_effect
-from core.multivariate.least_squares import UNIT
-from core.multivariate.linear import LinearModel
+from core.multivariate.linear.dynamics import Dynamics, propagate, total_effect
+from core.multivariate.linear.model import LinearModel
 
 Shock = Literal["orthogonal", "unit", "generalized"]
 Payload = dict[str, Any]
@@ -53,10 +51,6 @@ def _check_rows(*sizes: int) -> None:
             "invalid_horizon",
             f"{count} rows pass the limit of {MAX_ROWS}. Use a shorter `horizon`.",
         )
-
-
-def _stable(dynamics: Dynamics) -> bool:
-    return largest_root(dynamics.ar) < 1 - UNIT
 
 
 def _ordering(names: tuple[str, ...], order: Sequence[str]) -> list[int]:
@@ -108,7 +102,7 @@ def impulse_responses(
     bands: Bands = USUAL_BANDS,
 ) -> Payload:
     inner = linear_of(model, "impulse responses")
-    names, stable = values_of(model.series).owners, _stable(inner.dynamics)
+    names, stable = values_of(model.series).owners, inner.dynamics.stable
     ordering = _ordering(names, order)
     _check_rows(horizon + 1, len(names), len(names))
 
@@ -171,7 +165,7 @@ def multipliers(
     inner = linear_of(model, "multipliers")
     if not (regressors := inner.inputs.regressors):
         raise inner.unsupported("regressors, so it has no multipliers")
-    names, stable = values_of(model.series).owners, _stable(inner.dynamics)
+    names, stable = values_of(model.series).owners, inner.dynamics.stable
     _check_rows(horizon + 1, len(regressors), len(names))
 
     def effects(dynamics: Dynamics) -> Floats:
@@ -180,40 +174,3 @@ def multipliers(
     axes = {"regressor": regressors, "response": names}
     rows, long_run = _tables(bands.columns(inner, effects), axes, horizon, stable)
     return {"multipliers": rows, "long_run": long_run, "warnings": [NO_LONG_RUN] * (not stable)}
-
-
-def stability(model: FittedModel) -> Payload:
-    """The eigenvalues of the companion matrices: the inverses of the lag polynomials' roots."""
-    dynamics = linear_of(model, "stability analysis").dynamics
-    rows = [
-        _root_row(part, root)
-        for part, lags in (("ar", dynamics.ar), ("ma", -dynamics.ma))
-        if len(lags)
-        for root in sorted(np.linalg.eigvals(companion(lags)).tolist(), key=abs, reverse=True)
-    ]
-    largest = largest_root(dynamics.ar)
-    units = sum(row["part"] == "ar" and abs(row["modulus"] - 1) <= UNIT for row in rows)
-    message = "Shocks die out, and forecasts return to the series' usual path."
-    if largest > 1 + UNIT:
-        message = "Shocks grow with time, and so do forecasts, without limit."
-    elif units:
-        message = f"Shocks have lasting effects, through {units} common trend{'s' * (units > 1)}."
-    return {
-        "stable": largest < 1 - UNIT,
-        "largest_root": largest,
-        "unit_roots": units,
-        "message": message,
-        "roots": rows,
-    }
-
-
-def _root_row(part: str, root: complex) -> Payload:
-    size, angle = abs(root), abs(math.atan2(root.imag, root.real))
-    return {
-        "part": part,
-        "real": root.real,
-        "imaginary": float(root.imag),
-        "modulus": size,
-        "period": 2 * math.pi / angle if angle and size else None,
-        "half_life": -math.log(2) / math.log(size) if 0 < size < 1 - UNIT else None,
-    }

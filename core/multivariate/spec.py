@@ -22,7 +22,7 @@ class SeasonalSpec(Spec):
     """Add a dummy for each season."""
 
 
-class JointSpec(AdjustedSpec, SeasonalSpec):
+class VectorSpec(AdjustedSpec, SeasonalSpec):
     @model_validator(mode="after")
     def _no_search_for_outliers(self) -> Self:
         if self.outliers:
@@ -39,7 +39,7 @@ class LaggedSpec(SeasonalSpec):
     """How many past values of each regressor enter beside its present one."""
 
 
-class VarSpec(JointSpec, LaggedSpec):
+class VarSpec(VectorSpec, LaggedSpec):
     """Each series regressed on the past of all."""
 
     type: Literal["var"] = "var"
@@ -48,7 +48,7 @@ class VarSpec(JointSpec, LaggedSpec):
     deterministic: Deterministic = "constant"
 
 
-class VecmSpec(JointSpec, LaggedSpec):
+class VecmSpec(VectorSpec, LaggedSpec):
     """Series that wander, and are pulled back to long-run relations between them."""
 
     type: Literal["vecm"] = "vecm"
@@ -77,7 +77,7 @@ class EcmSpec(SeasonalSpec):
 _Order = Annotated[Integer, Field(ge=0, le=MAX_VARMA_ORDER)]
 
 
-class VarmaSpec(JointSpec):
+class VarmaSpec(VectorSpec):
     """A regression whose errors are a stationary vector ARMA process, by exact likelihood."""
 
     type: Literal["varma"] = "varma"

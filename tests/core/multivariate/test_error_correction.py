@@ -7,7 +7,8 @@ from statsmodels.tsa.vector_ar.vecm import VECM, select_coint_rank, select_order
 from core.errors import InputError
 from core.multivariate.bands import Bands
 from core.multivariate.common_trends import common_trends, trends_of
-from core.multivariate.responses import impulse_responses, multipliers, stability
+from core.multivariate.responses import impulse_responses, multipliers
+from core.multivariate.stability import stability
 from tests.support.panels import TIED, cells, danish, macro_levels, named, panel, simulated, walks
 from tests.support.samples import codes, fitted, plain
 

@@ -7,13 +7,13 @@ from statsmodels.tsa.api import VAR
 
 from core.errors import InputError
 from core.multivariate.bands import Bands
-from core.multivariate.dynamics import propagate, total_effect
+from core.multivariate.linear.dynamics import propagate, total_effect
 from core.multivariate.responses import (
     impulse_responses,
     multipliers,
-    stability,
     variance_decomposition,
 )
+from core.multivariate.stability import stability
 from tests.support.panels import cells, macro, macro_growth, panel, simulated, walks
 from tests.support.samples import fitted
 

@@ -8,8 +8,9 @@ from statsmodels.tsa.api import VARMAX
 
 from core.multivariate.bands import Bands
 from core.multivariate.responses import impulse_responses
-from core.multivariate.varma_estimation import _invertible, _starts
-from core.multivariate.varma_likelihood import VarmaLikelihood
+from core.multivariate.varma.estimation import _invertible
+from core.multivariate.varma.likelihood import VarmaLikelihood
+from core.multivariate.varma.starts import starting_points
 from tests.support.panels import cells, macro_growth, named, panel, simulated, walks
 from tests.support.samples import codes, fitted
 
@@ -33,10 +34,8 @@ def in_their_order(dynamics):
 
 
 def likelihood_of(values, p, q, regressors=None):
-    coordinates, starts = _starts(values, p, q)
-    return VarmaLikelihood(
-        coordinates.instance, values, regressors, coordinates=coordinates
-    ), starts[0]
+    coordinates, starts = starting_points(values, p, q)
+    return VarmaLikelihood.of(coordinates, values, regressors), starts[0]
 
 
 @pytest.mark.parametrize("order", [(1, 1), (2, 0), (0, 2), (3, 1)])

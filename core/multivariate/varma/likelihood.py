@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from core.analysis.vector_regression import lag_matrices
 from core.arrays import Floats
-from core.multivariate.dynamics import Dynamics, unit_factors
+from core.multivariate.linear.dynamics import Dynamics
+from core.multivariate.varma.coordinates import Coordinates, stacked
 from core.statespace.filter import kalman_filter
 from core.statespace.likelihood import Likelihood
 from core.statespace.score import Instance
@@ -42,60 +43,19 @@ def varma_system(dynamics: Dynamics) -> System:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Coordinates:
-    """Those in which a point's entries are nearly independent, each with information 1 a step.
-
-    The coefficients of (past values, past errors) are basis Z factor', where Z is the point's
-    first part. Its second part scales the errors' `factor`.
-    """
-
-    p: int
-    basis: Floats  # ((p + q) k, (p + q) k)
-    factor: Floats  # (k, k)
-
-    @property
-    def split(self) -> int:
-        return len(self.basis) * len(self.factor)
-
-    def dynamics(self, point: Floats) -> Dynamics:
-        k, batch = len(self.factor), point.shape[:-1]
-        scores = point[..., : self.split].reshape(*batch, len(self.basis), k)
-        lags = lag_matrices(self.basis @ scores @ self.factor.T)
-        factor = self.factor @ unit_factors(point[..., self.split :], k)
-        ar, ma = lags[..., : self.p, :, :], lags[..., self.p :, :, :]
-        return Dynamics(ar, ma, factor, np.empty((*batch, 0, k)))
-
-    def point(self, dynamics: Dynamics) -> Floats:
-        inverse = np.linalg.inv(self.factor)
-        scores = np.linalg.solve(self.basis, stacked(dynamics.ar, dynamics.ma)) @ inverse.T
-        relative = inverse @ dynamics.factor
-        np.fill_diagonal(relative, np.log(np.diagonal(relative)) * 2**0.5)
-        return np.append(scores, relative[np.tril_indices(len(inverse))])
-
-    def instance(self, point: Floats) -> Instance | None:
-        system = varma_system(self.dynamics(point))
-        return Instance(system) if np.isfinite(system.initial_covariance).all() else None
-
-    def gradient(self, point: Floats, by_lags: Floats, by_factor: Floats) -> Floats:
-        """From the gradients in the stacked coefficients and in the errors' factor."""
-        rows, columns = np.tril_indices(len(self.factor))
-        slopes = np.where(rows == columns, np.exp(point[self.split :] / 2**0.5) / 2**0.5, 1)
-        relative = (self.factor.T @ by_factor)[rows, columns] * slopes
-        return np.append(self.basis.T @ by_lags @ self.factor, relative)
-
-
-def stacked(ar: Floats, ma: Floats) -> Floats:
-    """(..., (p + q) k, k): a row for each past value, then for each past error."""
-    lags = np.concatenate([ar, ma], axis=-3).swapaxes(-1, -2)
-    return lags.reshape(*lags.shape[:-3], lags.shape[-3] * lags.shape[-1], lags.shape[-1])
-
-
 @dataclass(frozen=True, kw_only=True)
 class VarmaLikelihood(Likelihood):
     """The general score moves one parameter at a time. Here the chain rule runs backwards."""
 
     coordinates: Coordinates
+
+    @classmethod
+    def of(cls, coordinates: Coordinates, data: Floats, regressors: Floats | None) -> Self:
+        def build(point: Floats) -> Instance | None:
+            system = varma_system(coordinates.dynamics(point))
+            return Instance(system) if np.isfinite(system.initial_covariance).all() else None
+
+        return cls(build, data, regressors, coordinates=coordinates)
 
     def score(self, point: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):

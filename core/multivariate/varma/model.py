@@ -8,12 +8,12 @@ from core.analysis.vector_regression import largest_root
 from core.arrays import Floats
 from core.model.family import Regressors
 from core.model.state_space import StateForm
-from core.multivariate.dynamics import Dynamics
-from core.multivariate.inputs import interpolated
-from core.multivariate.linear import LinearModel
+from core.multivariate.linear.dynamics import Dynamics
+from core.multivariate.linear.model import LinearModel
 from core.multivariate.spec import VarmaSpec
-from core.multivariate.varma_estimation import unflattened
-from core.multivariate.varma_likelihood import varma_system
+from core.multivariate.varma.coordinates import unflattened
+from core.multivariate.varma.likelihood import varma_system
+from core.numerics.gaps import interpolated
 
 
 class Varma(LinearModel):

@@ -16,9 +16,9 @@ from core.lazy import lazy
 from core.model.family import Regressors
 from core.model.predictive import Gaussian
 from core.model.state_space import StateForm
-from core.multivariate.dynamics import Dynamics, unit_factors
-from core.multivariate.inputs import interpolated
-from core.multivariate.linear import LinearModel
+from core.multivariate.linear.dynamics import Dynamics, unit_factors
+from core.multivariate.linear.model import LinearModel
+from core.numerics.gaps import interpolated
 from core.statespace.filter import Filtered, Moments, kalman_filter
 from core.statespace.simulation import sample_future
 from core.statespace.system import System
@@ -59,11 +59,16 @@ class Autoregression(LinearModel):
     def regressor_impulses(self, dynamics: Dynamics) -> Floats:
         return self.inputs.by_lag(dynamics.inputs)
 
+    @property
+    def _depth(self) -> int:
+        """How many times the state holds."""
+        return max(len(self.dynamics.ar), 1)
+
     @lazy
     def settled(self) -> Ints:
         """The times at which the state is known."""
         runs = run_lengths(complete_rows(self.values))
-        if not len(times := np.flatnonzero(runs >= max(len(self.dynamics.ar), 1))):
+        if not len(times := np.flatnonzero(runs >= self._depth)):
             raise self.undetermined([])
         return times
 
@@ -90,7 +95,8 @@ class Autoregression(LinearModel):
 
     def _require_inputs(self, columns: Floats) -> None:
         first = int(self.settled[-1]) + 1
-        for step, column in np.argwhere(np.isnan(columns[first:]))[:1].tolist():
+        if (missing := np.isnan(columns[first:])).any():
+            step, column = np.argwhere(missing)[0].tolist()
             name, lag = self.inputs.lagged[column - len(self.inputs.terms)]
             raise InputError(
                 "missing_regressor_value",
@@ -102,7 +108,7 @@ class Autoregression(LinearModel):
         self, system: System, start: int, stop: int, readout: Floats | None = None
     ) -> Filtered:
         """From a settled time, at which `system` starts."""
-        state = self.values[start::-1][: max(len(self.dynamics.ar), 1)].ravel()
+        state = self.values[start::-1][: self._depth].ravel()
         data = self.values[start:stop].copy()
         data[0] = np.nan
         return kalman_filter(replace(system, initial_mean=state), data, readout=readout)
@@ -118,13 +124,13 @@ class Autoregression(LinearModel):
         apart = following - times > 1
         stretches = list(zip(times[apart].tolist(), (following[apart] + 1).tolist(), strict=True))
         whole = n * k * (k * len(self.dynamics.ar)) ** 2
-        return (
-            [(stretches[0][0], n)] if len(stretches) * CALL_COST > whole + CALL_COST else stretches
-        )
+        if (len(stretches) - 1) * CALL_COST > whole:
+            return [(stretches[0][0], n)]
+        return stretches
 
     def form(self, horizon: int, future: Regressors) -> StateForm:
         """The start is vague, around the first complete values. Nothing after those feels it."""
-        blocks = max(len(self.dynamics.ar), 1)
+        blocks = self._depth
         first = self.values[self.settled[0] - blocks + 1]
         errors = np.diagonal(self.dynamics.covariance)
         ranges = np.nanmax(self.values, axis=0) - np.nanmin(self.values, axis=0)
@@ -148,10 +154,10 @@ class Autoregression(LinearModel):
         return sample_future(filtered, horizon, count, rng).reshape(-1, count).T
 
     def one_step_errors(self) -> Moments:
-        with np.errstate(over="ignore", invalid="ignore"):  # an unstable model across a long gap
-            return self._joint_errors
+        return self._joint_errors
 
     @lazy
+    @np.errstate(over="ignore", invalid="ignore")  # an unstable model across a long gap
     def _joint_errors(self) -> Moments:
         """Each value against the times before it, and not the other series at its own."""
         columns = self.input_columns(0, {})
@@ -161,10 +167,9 @@ class Autoregression(LinearModel):
         if stretches := self._unsettled():
             system = self._system(0, 0, {})
             for start, stop in stretches:
-                found = self._filtered(
-                    system.from_step(start), start, stop, system.design
-                ).predicted()
-                means[start + 1 : stop], variances[start + 1 : stop] = (part[1:] for part in found)
+                filtered = self._filtered(system.from_step(start), start, stop, system.design)
+                found, after = filtered.predicted(), slice(start + 1, stop)
+                means[after], variances[after] = found.means[1:], found.variances[1:]
         means[~complete_rows(columns)] = np.nan
         errors = self.values - means
         return Moments(

@@ -100,12 +100,3 @@ class Inputs:
         """For each column: the kind of parameter, then the regressor if it is one."""
         own = [(f"regressor_lag{lag}" if lag else "regressor", name) for name, lag in self.lagged]
         return [*((term,) for term in self.terms), *own]
-
-
-def interpolated(values: Floats) -> Floats:
-    """Each column with straight lines across its gaps, and flat ones at its ends."""
-    filled, unknown = values.copy(), np.isnan(values)
-    for index in np.flatnonzero(unknown.any(axis=0)):
-        gaps, known = np.flatnonzero(unknown[:, index]), np.flatnonzero(~unknown[:, index])
-        filled[gaps, index] = np.interp(gaps, known, values[known, index]) if len(known) else 0
-    return filled

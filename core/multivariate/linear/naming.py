@@ -45,9 +45,10 @@ def covariances(names: Sequence[str], covariance: Floats, errors: Floats) -> lis
     ]
 
 
-def wishart_errors(covariance: Floats, n: int) -> Floats:
+def sample_covariances(names: Sequence[str], covariance: Floats, n: int) -> list[Named]:
+    """With the standard errors of Wishart's distribution, for n errors."""
     sizes = np.sqrt(np.diagonal(covariance))
-    return np.asarray(np.hypot(np.outer(sizes, sizes), covariance) / n**0.5)
+    return covariances(names, covariance, np.hypot(np.outer(sizes, sizes), covariance) / n**0.5)
 
 
 def distinct(parameters: Iterable[Named]) -> dict[str, Parameter]:

@@ -3,12 +3,10 @@
 import numpy as np
 
 from core.analysis.deterministic import require_several, seasons_of, values_of
-from core.analysis.lag_order import usual_lags
 from core.analysis.vector_regression import (
     Columns,
     beside,
     complete_rows,
-    lag_matrices,
     largest_root,
     regress,
     too_few,
@@ -17,24 +15,24 @@ from core.arrays import Floats
 from core.errors import InputError, Notice
 from core.limits import MAX_CELLS, MAX_OPERATIONS
 from core.model.estimate import NO_STANDARD_ERRORS, NOT_CONVERGED, Estimate
-from core.multivariate import naming
-from core.multivariate.dynamics import Dynamics
-from core.multivariate.inputs import Inputs
+from core.multivariate.linear import naming
+from core.multivariate.linear.dynamics import Dynamics
+from core.multivariate.linear.inputs import Inputs
 from core.multivariate.spec import VarmaSpec
-from core.multivariate.varma_likelihood import (
-    Coordinates,
+from core.multivariate.varma.coordinates import Coordinates, flattened, stacked, unflattened
+from core.multivariate.varma.likelihood import (
     VarmaLikelihood,
-    stacked,
     varma_system,
 )
+from core.multivariate.varma.starts import starting_points
 from core.series.series import Series
 from core.statespace.steady import steady_state
 
 MOST_SERIES = 10
 MAX_SEARCHED = 200
 MAX_REGRESSION_COEFFICIENTS = 200
-# A start's roots are pulled in to this, and an estimate's beyond the next get a warning.
-START_ROOT, EDGE_ROOT = 0.97, 0.99
+# An estimate with a root beyond this gets a warning.
+EDGE_ROOT = 0.99
 
 
 def fit_varma(spec: VarmaSpec, series: Series) -> Estimate:
@@ -56,8 +54,8 @@ def fit_varma(spec: VarmaSpec, series: Series) -> Estimate:
     design = np.nan_to_num(columns.values)
     data = (values.values - design @ plain.coefficients()) / scales
     regressors = np.einsum("tc,ij->ticj", design @ plain.root(), np.eye(k)).reshape(n, k, -1)
-    coordinates, starts = _starts(data, p, q)
-    likelihood = VarmaLikelihood(coordinates.instance, data, regressors, coordinates=coordinates)
+    coordinates, starts = starting_points(data, p, q)
+    likelihood = VarmaLikelihood.of(coordinates, data, regressors)
     point, _, converged = likelihood.maximise(starts)
     point = _invertible(coordinates, point)
     filtered = likelihood.filtered(point)
@@ -65,7 +63,7 @@ def fit_varma(spec: VarmaSpec, series: Series) -> Estimate:
 
     unwhiten = np.kron(plain.root(), np.diag(scales))
     shifts = (unwhiten @ filtered.regression.coefficients).reshape(-1, k)
-    centre = _flattened(coordinates.dynamics(point).rescaled(scales))
+    centre = flattened(coordinates.dynamics(point).rescaled(scales))
     centre = np.append(centre, plain.coefficients() + shifts)
     root = _search_root(likelihood, point, scales)
     if root is not None:
@@ -123,40 +121,6 @@ def _refuse_exact_dynamics(columns: Columns, values: Columns, p: int, name: str)
             raise
 
 
-def _starts(data: Floats, p: int, q: int) -> tuple[Coordinates, Floats]:
-    """Hannan and Rissanen's regression on the errors of a long VAR; and a VAR alone."""
-    (n, k), known = data.shape, ~np.isnan(data)
-    filled = Columns(np.where(known, data, 0), ("",) * k)
-
-    def past(columns: Columns, lags: int) -> Floats:
-        return np.nan_to_num(columns.lags(1, lags).values)
-
-    def solved(design: Floats) -> tuple[Floats, Floats]:
-        coefficients = np.asarray(np.linalg.lstsq(design, filled.values, rcond=1e-7)[0], float)
-        return coefficients, np.where(known, filled.values - design @ coefficients, 0)
-
-    longest = max(min(round(usual_lags(n) / 2), int(known.sum()) // (4 * k * k)), p + 1)
-    errors = Columns(solved(past(filled, longest if q else 0))[1], filled.owners)
-    design = np.hstack([past(filled, p), past(errors, q)])
-    starts = []
-    for width in dict.fromkeys([(p + q) * k, p * k]):
-        coefficients, left = solved(design[:, :width])
-        lags = lag_matrices(np.pad(coefficients, ((0, (p + q) * k - width), (0, 0))))
-        factor = np.linalg.cholesky(left.T @ left / n + 1e-12 * np.eye(k))
-        starts.append(Dynamics(_pulled_in(lags[:p]), -_pulled_in(-lags[p:]), factor, left[:0]))
-
-    # Past values and past errors can be nearly the same, so the information gets a floor.
-    floor = 0.1 * np.kron(np.eye(p + q), starts[0].covariance)
-    basis = np.linalg.inv(np.linalg.cholesky(design.T @ design / n + floor)).T
-    coordinates = Coordinates(p, np.asarray(basis, np.float64), starts[0].factor)
-    return coordinates, np.array([coordinates.point(start) for start in starts])
-
-
-def _pulled_in(lags: Floats) -> Floats:
-    shrink = START_ROOT / max(largest_root(lags), START_ROOT)
-    return np.asarray(lags * shrink ** np.arange(1, len(lags) + 1)[:, None, None])
-
-
 def _invertible(coordinates: Coordinates, point: Floats) -> Floats:
     """The form with the same likelihood whose errors are the one-step forecast errors."""
     dynamics = coordinates.dynamics(point)
@@ -169,23 +133,6 @@ def _invertible(coordinates: Coordinates, point: Floats) -> Floats:
     return coordinates.point(dynamics._replace(ma=ma, factor=np.asarray(factor, np.float64)))
 
 
-def _flattened(dynamics: Dynamics) -> Floats:
-    *batch, k, _ = dynamics.factor.shape
-    lags = stacked(dynamics.ar, dynamics.ma).reshape(*batch, -1)
-    return np.concatenate([lags, dynamics.factor[..., *np.tril_indices(k)]], axis=-1)
-
-
-def unflattened(numbers: Floats, p: int, q: int, k: int) -> Dynamics:
-    """From the stored order: the lags' coefficients, the errors' factor, the regression."""
-    batch, first = numbers.shape[:-1], (p + q) * k * k
-    second = first + k * (k + 1) // 2
-    lags = lag_matrices(numbers[..., :first].reshape(*batch, (p + q) * k, k))
-    factor = np.zeros((*batch, k, k))
-    factor[..., *np.tril_indices(k)] = numbers[..., first:second]
-    inputs = numbers[..., second:].reshape(*batch, (numbers.shape[-1] - second) // k, k)
-    return Dynamics(lags[..., :p, :, :], lags[..., p:, :, :], factor, inputs)
-
-
 def _search_root(likelihood: VarmaLikelihood, point: Floats, scales: Floats) -> Floats | None:
     """Of the covariance of the searched parameters, in their stored order and units."""
     curvatures, axes = np.linalg.eigh(likelihood.hessian(point, 1e-5))
@@ -193,7 +140,7 @@ def _search_root(likelihood: VarmaLikelihood, point: Floats, scales: Floats) -> 
         return None
     steps = 1e-6 * (axes / np.sqrt(curvatures)).T
     above, below = (
-        _flattened(likelihood.coordinates.dynamics(point + sign * steps).rescaled(scales))
+        flattened(likelihood.coordinates.dynamics(point + sign * steps).rescaled(scales))
         for sign in (1, -1)
     )
     return (above - below).T / 2e-6

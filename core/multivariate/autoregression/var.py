@@ -4,9 +4,10 @@ from core.analysis.deterministic import require_several, seasons_of, values_of
 from core.analysis.lag_order import choose_lags
 from core.errors import Notice
 from core.model.estimate import Estimate
-from core.multivariate import naming
-from core.multivariate.inputs import Inputs
-from core.multivariate.least_squares import fit_levels, to_estimate, usable_inputs
+from core.multivariate.autoregression.estimate import to_estimate
+from core.multivariate.autoregression.fit import fit_levels, usable_inputs
+from core.multivariate.linear import naming
+from core.multivariate.linear.inputs import Inputs
 from core.multivariate.spec import VarSpec
 from core.series.series import Series
 
@@ -27,11 +28,10 @@ def fit_var(spec: VarSpec, series: Series) -> Estimate:
     name, names = f"VAR({lags})", series.names
     inputs, dropped = usable_inputs(series, inputs, lags)
     levels = fit_levels(series, inputs, lags, f"{name} of {len(names)} series")
-    equations, covariance = levels.equations, levels.covariance
     labels = inputs.labels() + naming.lag_labels("ar", lags, names)
     parameters = [
-        *naming.by_equation(labels, names, levels.coefficients, equations.std_errors()),
-        *naming.covariances(names, covariance, naming.wishart_errors(covariance, equations.n)),
+        *naming.by_equation(labels, names, levels.coefficients, levels.std_errors()),
+        *naming.sample_covariances(names, levels.covariance, levels.equations.n),
     ]
     settled = spec.model_copy(update={"lags": lags})
     return to_estimate(settled, name, series, levels, parameters, report, capped + dropped)

@@ -1,4 +1,4 @@
-"""What the VAR, VARMA and error-correction models share once their parameters are known."""
+"""A linear system with known coefficients, applied to a series."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from core.lazy import lazy
 from core.model.estimate import Estimate
 from core.model.family import Regressors
 from core.model.state_space import StateSpaceModel
-from core.multivariate.dynamics import Dynamics
-from core.multivariate.inputs import Inputs
+from core.multivariate.linear.dynamics import Dynamics
+from core.multivariate.linear.inputs import Inputs
 from core.series.series import Series
 
 

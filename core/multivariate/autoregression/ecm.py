@@ -17,9 +17,10 @@ from core.analysis.vector_regression import beside, regress, run_lengths
 from core.arrays import Floats
 from core.errors import InputError, Notice
 from core.model.estimate import Estimate, Parameter
-from core.multivariate.inputs import Inputs
-from core.multivariate.least_squares import Levels, fit_levels, to_estimate, usable_inputs
-from core.multivariate.naming import Named
+from core.multivariate.autoregression.estimate import to_estimate
+from core.multivariate.autoregression.fit import Fit, fit_levels, usable_inputs
+from core.multivariate.linear.inputs import Inputs
+from core.multivariate.linear.naming import Named
 from core.multivariate.spec import EcmSpec
 from core.series.series import Series
 
@@ -87,7 +88,7 @@ def _choose_lags(spec: EcmSpec, series: Series) -> int:
     return min(range(most + 1), key=aicc)
 
 
-def _parameters(levels: Levels) -> list[Named]:
+def _parameters(levels: Fit) -> list[Named]:
     """Each is a sum of coefficients in levels, or a ratio of two such sums."""
     inputs, coefficients = levels.inputs, levels.coefficients[:, 0]
     variance, unit = float(levels.covariance[0, 0]), np.eye(len(coefficients))

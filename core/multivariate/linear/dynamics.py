@@ -4,7 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.vector_regression import largest_root
 from core.arrays import Floats
+
+# A root this close to 1 is a unit root that the model imposes.
+UNIT = 1e-6
 
 
 class Dynamics(NamedTuple):
@@ -26,6 +30,11 @@ class Dynamics(NamedTuple):
     @property
     def deviations(self) -> Floats:
         return np.asarray(np.linalg.norm(self.factor, axis=-1))
+
+    @property
+    def stable(self) -> bool:
+        """Of one system."""
+        return largest_root(self.ar) < 1 - UNIT
 
     def rescaled(self, scales: Floats) -> "Dynamics":
         """The system of the series multiplied by these."""

@@ -1,18 +1,21 @@
 """The vector error-correction model, by Johansen's maximum likelihood."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from core.analysis.cointegration import choose_differences, rank_rows
 from core.analysis.cointegration_johansen import CASES, Johansen, rank_notices, settle
 from core.analysis.cointegration_laws import MOST_SERIES
 from core.analysis.deterministic import require_several, seasons_of, values_of
-from core.analysis.vector_regression import Columns, Equations, beside, regress
+from core.analysis.vector_regression import Columns, beside
 from core.arrays import Floats
 from core.errors import InputError, Notice
 from core.model.estimate import Estimate
-from core.multivariate import naming
-from core.multivariate.inputs import Inputs
-from core.multivariate.least_squares import Levels, to_estimate, usable_inputs
+from core.multivariate.autoregression.estimate import to_estimate
+from core.multivariate.autoregression.fit import Fit, least_squares, usable_inputs
+from core.multivariate.linear import naming
+from core.multivariate.linear.inputs import Inputs
 from core.multivariate.spec import VecmSpec
 from core.numerics.least_squares import triangular_factor
 from core.series.series import Series
@@ -44,19 +47,19 @@ def fit_vecm(spec: VecmSpec, series: Series) -> Estimate:
 
     name, beta = f"VECM({lags}), rank {rank}", fit.relations(rank)
     gaps = Columns(fit.long_run.values @ beta, values.owners[:rank])
-    equations = regress(beside(fit.short_run, gaps), fit.changes, name)
-    levels = _in_levels(fit, beta, equations, inputs)
+    design = beside(fit.short_run, gaps)
+    changes = least_squares(inputs, lags + 1, design, fit.changes, name, unbiased=False)
     return to_estimate(
         spec.model_copy(update={"lags": lags, "rank": rank, "deterministic": fit.case}),
         name,
         series,
-        levels,
-        _parameters(fit, beta, levels),
+        _in_levels(fit, beta, changes),
+        _parameters(fit, beta, changes),
         report,
         notices + dropped,
         constraints=values.width * (values.width - rank),
         relations=beta[: values.width].tolist(),
-        regressor_means=regressors.values[equations.rows].mean(axis=0).tolist(),
+        regressor_means=regressors.values[changes.equations.rows].mean(axis=0).tolist(),
     )
 
 
@@ -68,44 +71,39 @@ def _extreme_rank(rank: int, k: int) -> list[Notice]:
     return [Notice("full_rank", message)] if rank == k else []
 
 
-def _in_levels(fit: Johansen, beta: Floats, equations: Equations, inputs: Inputs) -> Levels:
+def _in_levels(fit: Johansen, beta: Floats, changes: Fit) -> Fit:
     """Each column of the error-correction form is a combination of those of the VAR in levels."""
-    k, inside = fit.changes.width, CASES[fit.case][1]
-    width, changes = len(inputs.labels()), k * fit.lags
-    unit = np.eye(width + k + changes)
+    k, inside, width = fit.changes.width, CASES[fit.case][1], len(changes.inputs.labels())
+    unit = np.eye(width + k * changes.lags)
     outside, past = unit[:, :width], unit[:, width:]
     long_run = past[:, :k]
     if inside is not None:
         # The trend in a relation is a step behind: trend - constant.
         long_run = np.column_stack([long_run, outside[:, inside] - inside * outside[:, 0]])
         outside = np.delete(outside, inside, axis=1)
-    mapping = np.hstack([outside, past[:, :changes] - past[:, k:], long_run @ beta])
-    coefficients = mapping @ equations.coefficients() + past[:, :k]
-    covariance = equations.squares() / equations.n
-    return Levels(
-        inputs, fit.lags + 1, coefficients, mapping @ equations.root(), covariance, equations
-    )
+    mapping = np.hstack([outside, past[:, :-k] - past[:, k:], long_run @ beta])
+    coefficients = mapping @ changes.coefficients + past[:, :k]
+    return replace(changes, coefficients=coefficients, root=mapping @ changes.root)
 
 
-def _parameters(fit: Johansen, beta: Floats, levels: Levels) -> list[naming.Named]:
-    equations, covariance, names = levels.equations, levels.covariance, fit.changes.owners
+def _parameters(fit: Johansen, beta: Floats, changes: Fit) -> list[naming.Named]:
+    inputs, coefficients, names = changes.inputs, changes.coefficients, fit.changes.owners
     inside, (size, rank) = CASES[fit.case][1], beta.shape
     relations = [str(number) for number in range(1, rank + 1)]
-    labels = [label for index, label in enumerate(levels.inputs.labels()) if index != inside]
+    labels = [label for index, label in enumerate(inputs.labels()) if index != inside]
     labels += naming.lag_labels("change_lag", fit.lags, names)
     labels += [("adjustment", relation) for relation in relations]
-    coefficients = equations.coefficients()
-    errors = equations.std_errors() * (equations.freedom / equations.n) ** 0.5
 
     # Given the weights of 1 and 0, the others are asymptotically mixed normal.
-    pulls = np.linalg.solve(np.linalg.cholesky(covariance), coefficients[equations.size - rank :].T)
+    adjustments = coefficients[len(coefficients) - rank :].T
+    pulls = np.asarray(np.linalg.solve(changes.factor, adjustments), float)
     spreads = [_inverse_diagonal(part) for part in (fit.triangle[:size, rank:size], pulls)]
     weights: list[tuple[str, ...]] = [("relation", name) for name in names[rank:]]
-    weights += [] if inside is None else [(f"relation_{levels.inputs.terms[inside]}",)]
+    weights += [] if inside is None else [(f"relation_{inputs.terms[inside]}",)]
     return [
         *naming.by_equation(weights, relations, beta[rank:], np.sqrt(np.outer(*spreads))),
-        *naming.by_equation(labels, names, coefficients, errors),
-        *naming.covariances(names, covariance, naming.wishart_errors(covariance, equations.n)),
+        *naming.by_equation(labels, names, coefficients, changes.std_errors()),
+        *naming.sample_covariances(names, changes.covariance, changes.equations.n),
     ]
 
 

@@ -1,0 +1,1 @@
+"""What the VAR, VARMA and error-correction models share."""

@@ -1,0 +1,1 @@
+"""A regression with vector ARMA errors."""
