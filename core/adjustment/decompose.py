@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from core.adjustment import filters, modelled
 from core.adjustment.methods import AnyMethod, Method
-from core.adjustment.split import Split, to_additive
+from core.adjustment.split import Split
 from core.adjustment.x11 import by_x11
 from core.arrays import Floats
 from core.decomposition.periods import first_season
@@ -21,6 +21,7 @@ from core.model.spec import Spec
 from core.series.clock import clock_slots
 from core.series.grid import Grid
 from core.series.series import Series
+from core.smoothing.common import refuse_values
 
 _METHODS: dict[str, Callable[[Any, Series], Split]] = {
     "regression": modelled.by_regression,
@@ -65,7 +66,9 @@ def decompose(method: Method, series: Series) -> Decomposition:
     if series.names:
         raise InputError("unsupported", "A decomposition is of one series.")
     if method.multiplicative:
-        _require_positive(series)
+        need = "A multiplicative decomposition needs values above 0"
+        remedy = "Correct it, or change `mode`."
+        refuse_values(series, series.values <= 0, "transform_domain", need, remedy)
     prepared = prepare(_UNTRANSFORMED, series)
     # A model may exponentiate a wild trend; that is refused below.
     with np.errstate(over="ignore"):
@@ -76,14 +79,13 @@ def decompose(method: Method, series: Series) -> Decomposition:
 
     slots = clock_slots(series.grid, series.periods, 0, len(series))
     rows = slice(None) if slots is None else slots
-    remove = np.divide if method.multiplicative else np.subtract
     trend, seasonal = split.trend[rows], split.seasonal[rows]
-    adjusted = remove(series.values, seasonal)
+    adjusted = method.remove(series.values, seasonal)
     columns = {
         "observed": series.values,
         "trend": trend,
         "seasonal": seasonal,
-        "irregular": remove(adjusted, trend),
+        "irregular": method.remove(adjusted, trend),
         "adjusted": adjusted,
         **{name: column[rows] for name, column in split.extras.items()},
     }
@@ -93,16 +95,6 @@ def decompose(method: Method, series: Series) -> Decomposition:
     summary = {"type": method.type, "name": split.name, "mode": method.mode, "spec": spec}
     notices = (*split.notices, *gap_notices(series), *_findings(split, diagnostics, series))
     return Decomposition(series.grid, columns, summary | dict(split.report), diagnostics, notices)
-
-
-def _require_positive(series: Series) -> None:
-    if (outside := series.values <= 0).any():
-        at = int(outside.argmax())
-        raise InputError(
-            "transform_domain",
-            f"A multiplicative decomposition needs values above 0, and the value at "
-            f"{series.grid.label(at)} is {series.values[at]:g}. Correct it, or change `mode`.",
-        )
 
 
 def _require_finite(split: Split, series: Series) -> None:
@@ -118,10 +110,9 @@ def _require_finite(split: Split, series: Series) -> None:
 
 
 def _diagnose(split: Split, series: Series) -> SeasonalDiagnostics:
-    multiplicative = split.method.multiplicative
-    remove = np.divide if multiplicative else np.subtract
+    method, remove = split.method, split.method.remove
     size = float(np.nanmax(np.abs(series.values))) or 1.0
-    unit = 1.0 if multiplicative else size
+    unit = 1.0 if method.multiplicative else size
     detrended = remove(series.values, split.trend) if split.detrended is None else split.detrended
     adjusted = remove(series.values, split.seasonal)
     tests = []
@@ -130,12 +121,12 @@ def _diagnose(split: Split, series: Series) -> SeasonalDiagnostics:
         if len(split.periods) > 1:
             own = remove(own, remove(split.seasonal, split.extras[f"seasonal_{period}"]))
         phase = first_season(series.grid, period)
-        tests += seasonality_tests(own / unit - multiplicative, adjusted / size, period, phase)
+        tests += seasonality_tests(own / unit - method.neutral, adjusted / size, period, phase)
 
-    irregular = to_additive(multiplicative, remove(adjusted, split.trend)) / unit
+    irregular = method.to_additive(remove(adjusted, split.trend)) / unit
 
     def share(component: Floats) -> float:
-        component = to_additive(multiplicative, component) / unit
+        component = method.to_additive(component) / unit
         known = (component + irregular)[~np.isnan(component + irregular)]
         return strength(component, irregular) if len(known) and known.std() > ROUNDING else 0.0
 

@@ -9,8 +9,8 @@ from core.adjustment.methods import (
     Periodic,
     StlMethod,
 )
-from core.adjustment.periods import settle_periods
-from core.adjustment.split import Split, from_additive, to_additive
+from core.adjustment.mstl.periods import settle_periods
+from core.adjustment.split import Split
 from core.decomposition import stl
 from core.decomposition.classical import classical
 from core.decomposition.hodrick_prescott import hodrick_prescott, usual_smoothing
@@ -50,7 +50,7 @@ def by_stl(method: StlMethod, series: Series) -> Split:
     )
     seasonal_degree = 0 if periodic else method.seasonal_degree
     trend, seasonal, weights = stl.stl(
-        to_additive(method.multiplicative, series.values),
+        method.to_additive(series.values),
         period,
         window,
         trend_window=trend_window,
@@ -74,8 +74,8 @@ def by_stl(method: StlMethod, series: Series) -> Split:
     return Split(
         method.model_copy(update=settled),
         f"STL[{period}]",
-        from_additive(method.multiplicative, trend),
-        from_additive(method.multiplicative, seasonal),
+        method.from_additive(trend),
+        method.from_additive(seasonal),
         [period],
         {"weight": weights} if outer else {},
         notices=notices,
@@ -89,19 +89,19 @@ def _given(value: int | None, default: int) -> int:
 def by_mstl(method: MstlMethod, series: Series) -> Split:
     settled, notices = settle_periods(method, series)
     periods, windows = tuple(settled), tuple(settled.values())
-    values = to_additive(method.multiplicative, series.values)
+    values = method.to_additive(series.values)
     trend, seasonals, weights = stl.mstl(
         values, periods, windows, robust=method.robust, iterations=method.iterations
     )
     extras = {
-        f"seasonal_{period}": from_additive(method.multiplicative, seasonal)
+        f"seasonal_{period}": method.from_additive(seasonal)
         for period, seasonal in zip(periods, seasonals, strict=True)
     }
     return Split(
         method.model_copy(update={"periods": periods, "seasonal_windows": windows}),
         f"MSTL[{','.join(map(str, periods))}]",
-        from_additive(method.multiplicative, trend),
-        from_additive(method.multiplicative, seasonals.sum(axis=0)),
+        method.from_additive(trend),
+        method.from_additive(seasonals.sum(axis=0)),
         periods,
         extras | ({"weight": weights} if method.robust else {}),
         notices=notices,
@@ -112,12 +112,12 @@ def by_hodrick_prescott(method: HodrickPrescottMethod, series: Series) -> Split:
     if (observed := int(np.count_nonzero(~np.isnan(series.values)))) < 3:
         raise too_short("The Hodrick-Prescott filter", 3, observed)
     smoothing = method.smoothing or usual_smoothing(_steps_a_year(series))
-    trend = hodrick_prescott(to_additive(method.multiplicative, series.values), smoothing)
+    trend = hodrick_prescott(method.to_additive(series.values), smoothing)
     return Split(
         method.model_copy(update={"smoothing": smoothing}),
         f"Hodrick-Prescott({smoothing:g})",
-        from_additive(method.multiplicative, trend),
-        np.full(len(series), float(method.multiplicative)),
+        method.from_additive(trend),
+        np.full(len(series), method.neutral),
     )
 
 

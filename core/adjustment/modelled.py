@@ -5,7 +5,7 @@ import numpy as np
 from core.adjustment.methods import ModelMethod, RegressionMethod
 from core.adjustment.options import RegressionOptions
 from core.adjustment.regression.design import RegressionSpec
-from core.adjustment.split import Split, from_additive
+from core.adjustment.split import Split
 from core.arrays import Floats
 from core.errors import InputError
 from core.limits import MIN_MAGNITUDE
@@ -62,7 +62,7 @@ def _read_off(method: RegressionMethod | ModelMethod, model: FittedModel, period
     def total(*names: str) -> Floats:
         summed = sum((parts[name] for name in names if name in parts), np.zeros(len(model.series)))
         summed[np.abs(summed) < MIN_MAGNITUDE**2] = 0  # what a smoother leaves of an exact zero
-        return from_additive(method.multiplicative, summed)
+        return method.from_additive(summed)
 
     seasons = [name for name in parts if name.startswith("seasonal_")]
     return Split(

@@ -3,8 +3,10 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from core.arrays import Floats
 from core.decomposition.averages.spec import Odd
 from core.limits import MAX_PERIOD, MAX_PERIODS, MAX_POINTS
 from core.model.spec import Spec
@@ -25,6 +27,23 @@ class Moded(Record):
     @property
     def multiplicative(self) -> bool:
         return self.mode == "multiplicative"
+
+    @property
+    def neutral(self) -> float:
+        """The component that changes nothing."""
+        return float(self.multiplicative)
+
+    def remove(self, values: Floats, component: Floats) -> Floats:
+        return values / component if self.multiplicative else values - component
+
+    def combine(self, values: Floats, component: Floats | float) -> Floats:
+        return values * component if self.multiplicative else values + component
+
+    def to_additive(self, values: Floats) -> Floats:
+        return np.log(values) if self.multiplicative else values
+
+    def from_additive(self, values: Floats) -> Floats:
+        return np.exp(values) if self.multiplicative else values
 
 
 class ModedSpec(Moded, Spec):

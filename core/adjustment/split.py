@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from core.adjustment.methods import Method
 from core.arrays import Floats
 from core.errors import Notice
@@ -28,11 +26,3 @@ class Split:
     notices: Sequence[Notice] = ()
     # What to test for seasonality, if not the series without its trend.
     detrended: Floats | None = None
-
-
-def to_additive(multiplicative: bool, values: Floats) -> Floats:
-    return np.log(values) if multiplicative else values
-
-
-def from_additive(multiplicative: bool, values: Floats) -> Floats:
-    return np.exp(values) if multiplicative else values

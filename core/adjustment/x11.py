@@ -7,8 +7,8 @@ import numpy as np
 
 from core.adjustment.methods import X11Method
 from core.adjustment.modelled import fit_in_mode
-from core.adjustment.split import Split, from_additive
-from core.arrays import Floats
+from core.adjustment.split import Split
+from core.arrays import Floats, Ints
 from core.decomposition.classical import filled
 from core.decomposition.periods import first_season, require_cycles
 from core.decomposition.x11.passes import X11, X11Parts
@@ -16,6 +16,7 @@ from core.decomposition.x11.seasonal import FEWEST_YEARS, FEWEST_YEARS_3X15
 from core.errors import InputError, Notice
 from core.model.fitted import FittedModel
 from core.model.seasons import too_short
+from core.model.spec import Spec
 from core.model.state_space import StateSpaceModel
 from core.numerics.extent import extent
 from core.series.series import Series
@@ -37,42 +38,33 @@ def by_x11(method: X11Method, series: Series) -> Split:
     ahead = np.empty(0)
     if method.model:
         method, spec = method.resolved(method.model)
-        if spec.regressors:
-            raise InputError(
-                "unsupported", "The `model` of X-11 cannot use the series' regressors."
-            )
-        model = fit_in_mode(spec, replace(series, regressors={}))
+        model = _fit_prior(spec, series)
         effects, ahead = _prior(model, method.forecast_years * period)
         notices += model.estimate.notices
         report["model"] = model.summary()
         method = method.model_copy(update={"model": model.spec})
-    multiplicative = method.multiplicative
-    remove, combine = (np.divide, np.multiply) if multiplicative else (np.subtract, np.add)
-    effects = {name: from_additive(multiplicative, effect) for name, effect in effects.items()}
+    effects = {name: method.from_additive(effect) for name, effect in effects.items()}
     for effect in effects.values():
-        values = remove(values, effect)
-    ahead = from_additive(multiplicative, ahead)
+        values = method.remove(values, effect)
+    ahead = method.from_additive(ahead)
     extended = np.concatenate([values[start : len(series) if len(ahead) else stop], ahead])
     parts = X11(
-        filled(extended, period, multiplicative),
+        filled(extended, period, method.multiplicative),
         period,
         (first_season(series.grid, period) + start) % period,
         stop - start,
         np.isnan(extended),
-        multiplicative,
+        method.multiplicative,
         method.seasonal_filter,
         method.henderson_length,
         method.sigma_limits,
     ).run()
 
     # Outside the data the nearest trend is held, and the nearest year's factors repeat.
-    positions = np.arange(len(series)) - start
-    nearest = positions.clip(0, len(extended) - 1)
-    beyond = positions - nearest
-    same_season = nearest + np.where(beyond > 0, -(-beyond % period), beyond % period)
+    nearest, same_season = _nearest_points(np.arange(len(series)) - start, len(extended), period)
     trend, seasonal = parts.trend[nearest], parts.seasonal[same_season]
-    trend = combine(trend, effects.get("level_shifts", float(multiplicative)))
-    seasonal = combine(seasonal, effects.get("calendar", float(multiplicative)))
+    trend = method.combine(trend, effects.get("level_shifts", method.neutral))
+    seasonal = method.combine(seasonal, effects.get("calendar", method.neutral))
     report |= {
         "seasonal_filter": parts.seasonal_filter,
         "henderson_length": parts.henderson_length,
@@ -105,6 +97,19 @@ def _checked_period(method: X11Method, series: Series) -> int:
         raise InputError("too_many_points", f"X-11 takes at most {MOST_YEARS} years. Use `stl`.")
     require_cycles("X-11", series, int(period), FEWEST_CYCLES)
     return int(period)
+
+
+def _fit_prior(spec: Spec, series: Series) -> FittedModel:
+    if spec.regressors:
+        raise InputError("unsupported", "The `model` of X-11 cannot use the series' regressors.")
+    return fit_in_mode(spec, replace(series, regressors={}))
+
+
+def _nearest_points(positions: Ints, length: int, period: int) -> tuple[Ints, Ints]:
+    """Among `length` points: the nearest to each position, and the nearest of its season."""
+    nearest = positions.clip(0, length - 1)
+    beyond = positions - nearest
+    return nearest, nearest + np.where(beyond > 0, -(-beyond % period), beyond % period)
 
 
 def _prior(model: FittedModel, horizon: int) -> tuple[dict[str, Floats], Floats]:

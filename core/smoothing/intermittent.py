@@ -17,6 +17,7 @@ from pydantic import Field, model_validator
 
 from core.arrays import Floats
 from core.lazy import lazy
+from core.limits import MIN_MAGNITUDE
 from core.model.estimate import EXACT_FIT, Estimate
 from core.model.family import Conditioned, Family, Part, Regressors, View
 from core.model.regression import ignore_regressors
@@ -41,8 +42,9 @@ class _IntermittentSpec(Spec):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_fixed(self.fixed, ("alpha", "beta", "initial_probability"), "initial_size")
-        if min(self.fixed.get(name, 1) for name in ("initial_size", "initial_probability")) <= 0:
-            raise ValueError("a fixed `initial_size` or `initial_probability` must be above 0")
+        for name in "initial_size", "initial_probability":
+            if self.fixed.get(name, 1) < MIN_MAGNITUDE:
+                raise ValueError(f"a fixed `{name}` must be above 0, by at least {MIN_MAGNITUDE:g}")
         if self.transform:
             raise ValueError("an intermittent-demand model takes no `transform`")
         return self
@@ -82,9 +84,8 @@ def _smooth(y: Floats, each_step: bool, corrected: bool, values: Floats, history
             if y[t] > 0:
                 size += alpha * (y[t] - size)
                 interval, waited = interval + beta * (waited - interval), 0.0
-            chance = (
-                chance + beta * ((1.0 if y[t] > 0 else 0.0) - chance) if each_step else 1 / interval
-            )
+            sold = 1.0 if y[t] > 0 else 0.0
+            chance = chance + beta * (sold - chance) if each_step else 1 / interval
     return squares
 
 
@@ -94,13 +95,17 @@ def _require_demand(series: Series, name: str) -> None:
     refuse_values(series, series.values < 0, "negative_value", need, remedy)
 
 
+def _variation(sales: Floats, expected: Floats) -> float:
+    """The sizes' spread over their mean. One sale shows none: take the exponential's, of 1."""
+    if len(sales) < 2:
+        return 1.0
+    squares = np.square(sales - expected).sum()
+    return math.sqrt(squares / (expected @ expected) * len(sales) / (len(sales) - 1))
+
+
 def fit_intermittent(spec: _IntermittentSpec, series: Series) -> Estimate:
-    notices, name, fixed, y = (
-        ignore_regressors(spec, series),
-        NAMES[spec.type],
-        spec.fixed,
-        series.values,
-    )
+    notices, name = ignore_regressors(spec, series), NAMES[spec.type]
+    fixed, y = spec.fixed, series.values
     _require_demand(series, name)
     sold, observed = y > 0, int(np.count_nonzero(~np.isnan(y)))
     sales = y[sold]
@@ -121,14 +126,8 @@ def fit_intermittent(spec: _IntermittentSpec, series: Series) -> Estimate:
         # A tie, as when there is one sale, goes to the earlier whatever the rounding.
         if (total := squares(weights)) < least * (1 - 1e-9):
             best, least = weights, total
-    squares(best)
-    # One sale shows no spread: take that of the exponential distribution.
-    variation = 1.0
-    if len(sales) > 1:
-        sizes = history[0, :-1][sold]
-        variation = math.sqrt(
-            ((sales - sizes) ** 2).sum() / (sizes @ sizes) * len(sales) / (len(sales) - 1)
-        )
+    squares(best)  # leaves its history
+    variation = _variation(sales, history[0, :-1][sold])
     if size == 0 or (chance == 1 and variation < ROUNDING):
         notices.append(EXACT_FIT)
     found = {"alpha": best[0], "beta": best[1], "initial_size": size, "initial_probability": chance}

@@ -47,9 +47,8 @@ def fit_regression(spec: RegressionSpec, series: Series) -> Estimate:
     report = solution.serial_tests() | {"outliers": list(outliers.values())}
     if design.break_position is not None:
         changes = [i for i, term in enumerate(design.names()) if term.endswith("_change")]
-        report["break_test"] = solution.joint_test(
-            np.flatnonzero(expansion[changes].any(0)).tolist()
-        )
+        columns = np.flatnonzero(expansion[changes].any(axis=0))
+        report["break_test"] = solution.joint_test(columns.tolist())
 
     coefficients, squares, root = solution.regression
     freedom, count = solution.freedom, len(solution.matrix)

@@ -1,11 +1,9 @@
 """The trend-and-season regression with known coefficients, applied to a series."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # its submodules load on first use
 
 from core.adjustment.regression.design import Design, RegressionSpec
 from core.adjustment.regression.errors import Links, links, simulate_errors
@@ -15,21 +13,12 @@ from core.errors import InputError
 from core.lazy import lazy
 from core.model.estimate import Estimate
 from core.model.family import Conditioned, Family, Part, Regressors, View
-from core.model.predictive import Gaussian, Predictive
+from core.model.predictive import Predictive
 from core.model.seasons import too_short
+from core.model.student import Student, normal_if_mean_needed
 from core.series.series import Series
+from core.smoothing.common import covariance_root
 from core.statespace.filter import Moments
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Student:
-    means: Floats
-    variances: Floats
-    freedom: int
-
-    def quantiles(self, scores: Floats) -> Floats:
-        tails = scipy.special.stdtrit(self.freedom, scipy.special.ndtr(-np.abs(scores)))
-        return Gaussian(self.means, self.variances).quantiles(-np.sign(scores) * tails)
 
 
 class _Outlook(NamedTuple):
@@ -97,9 +86,8 @@ class ConditionedRegression(Conditioned):
         means, sensitivities, chain = self._outlook(horizon, future)
         variances = self.variance * chain.variances(self.rho)
         variances += self._estimation_variances(sensitivities)
-        if self.estimate.spec.bias_adjust:  # the exponential of a Student variable has no mean
-            return Gaussian(means, variances)
-        return Student(means, variances, self.estimate.details["freedom"])
+        student = Student(means, variances, self.estimate.details["freedom"])
+        return normal_if_mean_needed(student, self.estimate.spec)
 
     def one_step_errors(self) -> Moments:
         chain = links(self.used, self.used, self.lag)
@@ -116,15 +104,15 @@ class ConditionedRegression(Conditioned):
         columns = self._columns(len(self.series), horizon, future)
         parts = self._parts(columns)
         if self.rho:
-            parts["cycle"] = Part(
-                self._outlook(horizon, future).means - columns @ self.coefficients
-            )
+            means = self._outlook(horizon, future).means
+            parts["cycle"] = Part(means - columns @ self.coefficients)
         return parts
 
     def _parts(self, columns: Floats) -> dict[str, Part]:
         parts, start = {}, 0
         for part, names in self.groups.items():
-            which = slice(start, start := start + len(names))
+            which = slice(start, start + len(names))
+            start = which.stop
             if names:
                 means = columns[:, which] @ self.coefficients[which]
                 parts[part] = Part(means, self._estimation_variances(columns, which))
@@ -135,9 +123,7 @@ class ConditionedRegression(Conditioned):
     ) -> Floats:
         """Each path draws its own coefficients and variance, as the intervals allow for."""
         means, sensitivities, chain = self._outlook(horizon, future)
-        scales = np.sqrt(self.covariance.diagonal()) + 1e-300
-        spectrum, axes = np.linalg.eigh(self.covariance / scales / scales[:, None])
-        root = scales[:, None] * axes * np.sqrt(np.maximum(spectrum, 0))
+        root = covariance_root(self.covariance)
         noise = simulate_errors(rng.standard_normal((count, horizon)), chain, self.rho, self.lag)
         paths = np.sqrt(self.variance) * noise
         paths += rng.standard_normal((count, len(root))) @ (sensitivities @ root).T

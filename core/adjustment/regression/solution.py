@@ -11,11 +11,10 @@ from core.adjustment.regression import checks
 from core.adjustment.regression.errors import Links, links
 from core.arrays import Bools, Floats, Ints
 from core.lazy import lazy
+from core.model.regression import EXACT
 from core.numerics.least_squares import Regression, regress_last
 
 LARGEST_RHO = 0.999
-# Residuals below this share of the data's size are rounding.
-EXACT = 1e-13
 
 
 @dataclass(frozen=True, eq=False)

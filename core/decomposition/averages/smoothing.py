@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 from core.arrays import Floats
 from core.decomposition.averages.spec import AverageSpec
 from core.decomposition.averages.weights import Average, musgrave
-from core.decomposition.stl import fill_gaps
 from core.errors import InputError, Notice
 from core.model.fitting import NestedSpec, fit, parse_spec
 from core.model.preparation import gap_notices
 from core.numerics.extent import extent
+from core.numerics.gaps import interpolated
 from core.schema import Number, Record
 from core.series.series import Series
 
@@ -60,7 +60,7 @@ def smooth(options: Smoothing, average: Average, series: Series) -> tuple[Floats
     known = Series(series.values[start:stop], series.grid.shifted(start), series.periods)
     values, notices = known.values, gap_notices(series)
     if options.gaps == "interpolate" and observed < len(values):
-        values = fill_gaps(values, 1)
+        values = interpolated(values)
         notices = [Notice("gaps_filled", f"Gaps bridged by lines: {len(values) - observed}.")]
     reach = average.lag, average.lead
     if options.ends == "forecast":

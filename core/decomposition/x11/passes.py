@@ -7,10 +7,10 @@ import numpy as np
 
 from core.arrays import Bools, Floats
 from core.decomposition.averages.weights import centered
-from core.decomposition.stl import fill_gaps
 from core.decomposition.x11 import seasonal, trend
 from core.decomposition.x11.extremes import extreme_weights, replace_extremes
 from core.decomposition.x11.seasonal import SeasonalAverage, seasonal_factors
+from core.numerics.gaps import interpolated
 
 SeasonalFilter = Literal["auto", "3x3_then_3x5", SeasonalAverage]
 
@@ -127,5 +127,5 @@ class X11:
         level = trend.henderson_trend(adjusted, self.trend_length, self.end_ratio)
         if self.multiplicative and level.min() <= 0:
             self.trend_bridged = True
-            return fill_gaps(np.where(level > 0, level, np.nan), 1)
+            return interpolated(np.where(level > 0, level, np.nan))
         return level

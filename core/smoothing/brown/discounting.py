@@ -132,16 +132,15 @@ def _discount(
     size = len(x)
     for t in range(len(y)):
         renew = t == 0 or not math.isnan(y[t - 1])
-        for i in range(size):
+        for i in range(size):  # scratch = A P
+            last = size if size <= i + MOST_DEGREE else i + MOST_DEGREE + 1
             for j in range(size):
                 total = 0.0
-                for k in range(
-                    i - 1 if i else 0, size if size <= i + MOST_DEGREE else i + MOST_DEGREE + 1
-                ):
+                for k in range(i - 1 if i else 0, last):
                     total += a[i, k] * m[0, k, j]
                 m[2, i, j] = total
         previous = 0.0
-        for i in range(size):
+        for i in range(size):  # P = A P A' + W, and x = A x
             last = size if size <= i + MOST_DEGREE else i + MOST_DEGREE + 1
             for j in range(i + 1):
                 total = 0.0
@@ -155,7 +154,7 @@ def _discount(
                 total += a[i, k] * x[k]
             previous, x[i] = x[i], total
 
-        f, e = 1.0, y[t]
+        f, e = 1.0, y[t]  # the error's variance over sigma2, and the error
         for i in range(size):
             total = 0.0
             for j in range(size):

@@ -106,3 +106,12 @@ def test_specs_that_would_mislead_are_refused(spec, words):
 def test_advancing_to_too_little_data_is_refused():
     with pytest.raises(InputError, match="at least 24"):
         mstl(plain(TRAFFIC, 12), model=MEAN).advance(plain(TRAFFIC[:10], 12)).forecast(1)
+
+
+@pytest.mark.parametrize("nested", [LINE, {"type": "mean"}])
+def test_the_mean_of_a_nested_student_forecast_is_the_log_normal_one(nested):
+    series = plain(np.exp(3 + 0.4 * noise(8)), 2)
+    forecast = mstl(series, model=nested, transform="log", bias_adjust=True).forecast(2, [95])
+    low, high = np.log(forecast.bounds(95))
+    deviation = (high - low) / (2 * 1.959963985)
+    assert_allclose(forecast.point, np.exp((low + high) / 2 + deviation**2 / 2))

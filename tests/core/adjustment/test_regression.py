@@ -200,3 +200,9 @@ def test_constant_and_collinear_regressors_are_dropped_by_name():
 def test_refusals(values, spec, words):
     with pytest.raises(InputError, match=words):
         regression(plain(values, 12), **spec)
+
+
+def test_bias_adjust_without_a_transform_changes_nothing():
+    series = plain(TRAFFIC[:8])
+    adjusted, usual = (regression(series, bias_adjust=flag).forecast(3) for flag in (True, False))
+    assert_allclose(adjusted.table, usual.table)

@@ -1,23 +1,22 @@
-"""The forecasts to beat: the last value, last season's, the last value with drift, and the mean."""
+"""Random walks: the last value, last season's, and the last value with drift."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy  # its submodules load on first use
 
 from core.arrays import Floats, Ints
 from core.errors import InputError, Notice
 from core.lazy import lazy
-from core.model.estimate import EXACT_FIT, Estimate, Parameter
+from core.model.estimate import Estimate, Parameter
 from core.model.family import Conditioned, Family, Part, Regressors, View
-from core.model.predictive import Gaussian, Predictive
+from core.model.predictive import Gaussian
 from core.model.regression import ignore_regressors
 from core.model.seasons import too_short, whole_period
 from core.model.spec import Spec
 from core.numerics.extent import extent
 from core.series.series import Series
-from core.smoothing.common import concentrated, working_variance
+from core.smoothing.baselines.estimate import baseline_estimate
+from core.smoothing.common import working_variance
 from core.smoothing.fields import Period
 from core.statespace.filter import Moments
 
@@ -44,12 +43,6 @@ class DriftSpec(Spec):
     type: Literal["drift"] = "drift"
 
 
-class MeanSpec(Spec):
-    """The average of the series."""
-
-    type: Literal["mean"] = "mean"
-
-
 def _latest(values: Floats, lag: int) -> Ints:
     """For each position and the `lag` after: the last observed one a multiple of `lag` before it.
 
@@ -68,35 +61,6 @@ def _walk_errors(values: Floats, lag: int, drift: float) -> Moments:
     return Moments(errors, np.where(np.isnan(errors), np.nan, cycles))
 
 
-def _estimate(
-    spec: Spec,
-    name: str,
-    series: Series,
-    errors: Moments,
-    notices: list[Notice],
-    coefficient: tuple[str, float, int] | None = None,
-) -> Estimate:
-    """A `coefficient` is a name, a value, and the number of errors that it is the average of."""
-    span = extent(series.values)
-    variance, log_likelihood, count = concentrated(*errors, span.size)
-    parameters = {}
-    if coefficient:
-        label, value, averaged = coefficient
-        error = (variance * count / (count - 1) / averaged) ** 0.5
-        parameters[label] = Parameter(value, error or None)
-    parameters["sigma2"] = Parameter(variance)
-    return Estimate(
-        spec.model_copy(update={"regressors": ()}),
-        name,
-        parameters,
-        log_likelihood,
-        span.observed,
-        count,
-        len(parameters),
-        notices=(*notices, *[EXACT_FIT] * (log_likelihood is None)),
-    )
-
-
 def fit_walk(spec: NaiveSpec | SeasonalNaiveSpec | DriftSpec, series: Series) -> Estimate:
     notices, lag, name = ignore_regressors(spec, series), 1, spec.type.capitalize()
     if isinstance(spec, SeasonalNaiveSpec):
@@ -107,11 +71,11 @@ def fit_walk(spec: NaiveSpec | SeasonalNaiveSpec | DriftSpec, series: Series) ->
     if span.observed < (needed := lag + 1 + (spec.type == "drift")):
         raise too_short(name, needed, span.observed)
     if spec.type != "drift":
-        return _estimate(spec, name, series, _walk_errors(values, lag, 0.0), notices)
+        return baseline_estimate(spec, name, series, _walk_errors(values, lag, 0.0), notices)
     steps = span.stop - 1 - span.start
     drift = float(values[span.stop - 1] - values[span.start]) / steps
     errors = _walk_errors(values, 1, drift)
-    return _estimate(spec, name, series, errors, notices, ("drift", drift, steps))
+    return baseline_estimate(spec, name, series, errors, notices, ("drift", drift, steps))
 
 
 class ConditionedWalk(Conditioned):
@@ -173,61 +137,6 @@ class ConditionedWalk(Conditioned):
         return {"trend": Part(forecast.means, forecast.variances)}
 
 
-def fit_mean(spec: MeanSpec, series: Series) -> Estimate:
-    notices = ignore_regressors(spec, series)
-    known = series.values[~np.isnan(series.values)]
-    if len(known) < 2:
-        raise too_short("Mean", 2, len(known))
-    mean = float(known[0] + (known - known[0]).mean())
-    errors = Moments(known - mean, np.ones(len(known)))
-    return _estimate(spec, "Mean", series, errors, notices, ("mean", mean, len(known)))
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Student:
-    centres: Floats
-    scale: float
-    degrees: int
-
-    def quantiles(self, scores: Floats) -> Floats:
-        lower = scipy.special.stdtrit(self.degrees, scipy.special.ndtr(-np.abs(scores)))
-        return np.asarray(self.centres - self.scale * (np.sign(scores) * lower)[:, None])
-
-
-class ConditionedMean(Conditioned):
-    def __init__(self, estimate: Estimate, series: Series, offset: int) -> None:
-        super().__init__(estimate, series, offset)
-        self.mean, self.count = estimate.values()["mean"], estimate.n_effective
-        self.variance = working_variance(estimate)
-
-    def forecast(self, horizon: int, future: Regressors) -> Predictive:
-        centres, variance = np.full(horizon, self.mean), self.variance * (1 + 1 / self.count)
-        if self.estimate.spec.bias_adjust and self.estimate.spec.transform:
-            # The exponential of Student's t has no mean.
-            return Gaussian(centres, np.full(horizon, variance))
-        return Student(centres, variance**0.5, self.count - 1)
-
-    def simulate(
-        self, horizon: int, future: Regressors, count: int, rng: np.random.Generator
-    ) -> Floats:
-        degrees = self.count - 1
-        scales = np.sqrt(self.variance * degrees / rng.chisquare(degrees, (count, 1)))
-        centres = rng.standard_normal((count, 1)) / self.count**0.5
-        return np.asarray(self.mean + scales * (centres + rng.standard_normal((count, horizon))))
-
-    def one_step_errors(self) -> Moments:
-        errors = self.series.values - self.mean
-        return Moments(errors, np.where(np.isnan(errors), np.nan, self.variance))
-
-    def components(self, view: View) -> dict[str, Part]:
-        return self.forecast_components(len(self.series), {})
-
-    def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
-        ones = np.ones(horizon)
-        return {"trend": Part(self.mean * ones, self.variance / self.count * ones)}
-
-
 NAIVE = Family(NaiveSpec, fit_walk, ConditionedWalk)
 SEASONAL_NAIVE = Family(SeasonalNaiveSpec, fit_walk, ConditionedWalk)
 DRIFT = Family(DriftSpec, fit_walk, ConditionedWalk)
-MEAN = Family(MeanSpec, fit_mean, ConditionedMean)
