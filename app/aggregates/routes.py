@@ -3,65 +3,26 @@
 from typing import Annotated
 
 from fastapi import Response
-from pydantic import Field
 
 from app.aggregates import service, store
+from app.aggregates.schemas import (
+    AggregateForecast,
+    AggregateForecastRequest,
+    AggregateList,
+    Declared,
+    DeclaredAnswer,
+    Listed,
+)
 from app.examples import examples
-from app.forecasts.schemas import ForecastRow, Horizon, Levels, ModelSummary
-from app.http.paging import Page, Paged
-from app.http.responses import TABLE, Answer, Format, Rendered, Row, Warned, json_response, render
+from app.http.paging import Page
+from app.http.responses import TABLE, Format, Rendered, Row, json_response, render
 from app.http.routing import resource_router
 from app.runtime import CurrentRuntime
 from app.series.routes import Name
-from core.auto.spec import AutoSpec
-from core.evaluation.aggregates import RECONCILED, Aggregate
-from core.evaluation.reconciliation import forecast_aggregate
-from core.families import AnySpec
-from core.limits import MAX_JOINT_SERIES
-from core.model.forecast import DEFAULT_LEVELS
-from core.schema import Name as Text
-from core.schema import Record
+from core.evaluation.aggregates import Aggregate
+from core.evaluation.totals import forecast_aggregate
 
 router = resource_router("/aggregates", "Aggregates")
-
-MAX_AGGREGATE_HORIZON = 1000
-
-
-class Declared(Answer):
-    name: str
-    total: str | None
-    levels: dict[str, dict[str, float]]
-    subtotals: dict[str, dict[str, float]]
-
-
-class DeclaredAnswer(Declared, Warned):
-    pass
-
-
-class Listed(Answer):
-    name: str
-    total: str | None
-    levels: list[str]
-
-
-class AggregateList(Paged):
-    aggregates: list[Listed]
-
-
-class AggregateForecastRequest(Record):
-    horizon: Annotated[Horizon, Field(le=MAX_AGGREGATE_HORIZON)]
-    method: Text = RECONCILED
-    """`direct`, `reconciled`, or the name of a level whose forecasts are added up."""
-    model: AnySpec = AutoSpec()
-    models: dict[Text, AnySpec] = Field(default_factory=dict, max_length=MAX_JOINT_SERIES)
-    """Other specs for some of the series, by name."""
-    levels: Levels = DEFAULT_LEVELS
-
-
-class AggregateForecast(Warned):
-    method: str
-    models: list[ModelSummary]
-    forecast: list[ForecastRow]
 
 
 @router.put("/{name}", response_model=DeclaredAnswer)
@@ -79,9 +40,9 @@ def list_aggregates(runtime: CurrentRuntime, page: Page) -> Response:
     """By name."""
     with runtime.database.read() as connection:
         found, count = store.page(connection, page.limit, page.offset)
-    declared = {name: Aggregate.model_validate_json(text) for name, text in found}
     rows: list[Row] = [
-        {"name": n, "total": a.total, "levels": list(a.levels)} for n, a in declared.items()
+        {"name": name, "total": aggregate.total, "levels": list(aggregate.levels)}
+        for name, aggregate in found.items()
     ]
     return page.respond("aggregates", rows, count, Listed.model_fields)
 
@@ -89,7 +50,8 @@ def list_aggregates(runtime: CurrentRuntime, page: Page) -> Response:
 @router.get("/{name}", response_model=Declared)
 def get_aggregate(name: Name, runtime: CurrentRuntime) -> Response:
     """As it was declared."""
-    return json_response({"name": name, **service.declaration(runtime.database, name).model_dump()})
+    with runtime.database.read() as connection:
+        return json_response({"name": name, **store.read(connection, name).model_dump()})
 
 
 @router.post("/{name}/forecast", response_model=AggregateForecast | list[Row], responses=TABLE)

@@ -21,16 +21,10 @@ def declare(database: Database, name: str, aggregate: Aggregate) -> dict[str, An
         for part in sorted(aggregate.stored_names()):
             series_store.find(connection, part, lock=True)
         hierarchy, ids = _hierarchy(connection, aggregate)
-        store.save(connection, name, aggregate.model_dump_json(), ids)
+        store.save(connection, name, aggregate, ids)
     return {"name": name, **aggregate.model_dump(), "warnings": hierarchy.notices}
 
 
-def declaration(database: Database, name: str) -> Aggregate:
-    with database.read() as connection:
-        return Aggregate.model_validate_json(store.read(connection, name))
-
-
 def load_hierarchy(database: Database, name: str) -> Hierarchy:
-    aggregate = declaration(database, name)
     with database.read() as connection:
-        return _hierarchy(connection, aggregate)[0]
+        return _hierarchy(connection, store.read(connection, name))[0]

@@ -1,20 +1,20 @@
 """The SQL of aggregates."""
 
-from typing import Any
-
 from sqlalchemy import Connection, func, select
 
 from app.database import insert_if_absent
 from app.errors import Refusal
 from app.tables import aggregate_series, aggregates
 from core.errors import quoted
+from core.evaluation.aggregates import Aggregate
 
 
 def not_found(name: str) -> Refusal:
     return Refusal(404, "aggregate_not_found", f"No aggregate is declared as {quoted(name)}.")
 
 
-def save(connection: Connection, name: str, declaration: str, series_ids: list[int]) -> None:
+def save(connection: Connection, name: str, aggregate: Aggregate, series_ids: list[int]) -> None:
+    declaration = aggregate.model_dump_json()
     insert_if_absent(connection, aggregates, name=name, declaration=declaration)
     connection.execute(
         aggregates.update().where(aggregates.c.name == name).values(declaration=declaration)
@@ -25,20 +25,21 @@ def save(connection: Connection, name: str, declaration: str, series_ids: list[i
     )
 
 
-def read(connection: Connection, name: str) -> str:
+def read(connection: Connection, name: str) -> Aggregate:
     found: str | None = connection.scalar(
         select(aggregates.c.declaration).where(aggregates.c.name == name)
     )
     if found is None:
         raise not_found(name)
-    return found
+    return Aggregate.model_validate_json(found)
 
 
-def page(connection: Connection, limit: int, offset: int) -> tuple[list[Any], int]:
+def page(connection: Connection, limit: int, offset: int) -> tuple[dict[str, Aggregate], int]:
     rows = connection.execute(
         aggregates.select().order_by(aggregates.c.name).limit(limit).offset(offset)
     )
-    return list(rows), connection.execute(select(func.count()).select_from(aggregates)).scalar_one()
+    found = {name: Aggregate.model_validate_json(declaration) for name, declaration in rows}
+    return found, connection.execute(select(func.count()).select_from(aggregates)).scalar_one()
 
 
 def using(connection: Connection, series_id: int) -> list[str]:

@@ -7,17 +7,17 @@ from app.backtests.schemas import BacktestRequest
 from app.backtests.vintages import Vintages
 from app.database import Database
 from app.series.service import resolve
-from core.evaluation.backtest import backtest, named, with_variants
-from core.evaluation.reconciliation import backtest_aggregate
+from core.evaluation.backtest import backtest, named
+from core.evaluation.totals import backtest_aggregate
+from core.evaluation.variants import with_variants
 
 
 def run(database: Database, request: BacktestRequest) -> dict[str, Any]:
     models = named(request.models)
     models = with_variants(models) if request.variants else models
     if request.series is None:
-        return backtest_aggregate(
-            load_hierarchy(database, request.aggregate or ""), models, request
-        )
+        hierarchy = load_hierarchy(database, request.aggregate or "")
+        return backtest_aggregate(hierarchy, models, request)
     if request.vintages:
         vintages = Vintages(database, request.stored_names(), models.values())
         result = backtest(vintages.series, models, request, vintages.known_at)

@@ -1,7 +1,8 @@
-"""A total as signed sums of its parts, and its forecast by each route."""
+"""A total as signed sums of its parts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Annotated, Self
 
 import numpy as np
@@ -33,12 +34,8 @@ class Aggregate(Record):
     """Parts that are sums of other parts, so that reconciling keeps those sums too."""
 
     def parts(self) -> list[str]:
-        sums: tuple[Mapping[str, object], ...] = (
-            *self.levels.values(),
-            self.subtotals,
-            *self.subtotals.values(),
-        )
-        return list(dict.fromkeys(name for terms in sums for name in terms))
+        names = chain(*self.levels.values(), self.subtotals, *self.subtotals.values())
+        return list(dict.fromkeys(names))
 
     def stored_names(self) -> list[str]:
         return [*([self.total] if self.total else []), *self.parts()]
@@ -99,7 +96,7 @@ def assemble(aggregate: Aggregate, stored: Mapping[str, Series]) -> Hierarchy:
     for rule, (whole, terms) in rules.items():
         constraints.append(weights(terms) - weights({whole: 1}))
         misses = np.nan_to_num(np.abs(added(constraints[-1])))
-        if misses.max() > ROUNDING * np.nanmax(np.abs(values[:, names.index(whole)])):
+        if misses.max() > ROUNDING * np.nan_to_num(np.abs(values[:, names.index(whole)])).max():
             where = f"by {misses.max():.4g} at {panel.grid.label(int(misses.argmax()))}"
             notices.append(Notice("does_not_add_up", f"{rule} misses '{whole}' {where}."))
     members = {

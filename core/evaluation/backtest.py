@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from core.arima.spec import MAX_DIFFERENCES, ArimaSpec
-from core.arrays import Floats
 from core.errors import InputError, Notice
 from core.evaluation.origins import MAX_ERRORS, History, Plan, as_late_as_today, cut_from
-from core.evaluation.report import Entrant, report, report_by_series
+from core.evaluation.report import Entrant, Outcome, report, report_by_series
 from core.model.fitted import FittedModel
 from core.model.fitting import fit, parse_spec, takes_several
 from core.model.forecast import Forecast
 from core.model.spec import Spec
+from core.numerics.gaps import interpolated
 from core.series.panel import member, observed_spans
 from core.series.series import Series
 
 MAX_MODELS = 30
 MOST_TRACKED_ORIGINS = 250
+
+Attempt = tuple[FittedModel, Forecast] | InputError
 
 ACTUAL_REGRESSORS = Notice(
     "actual_regressors",
@@ -34,37 +35,11 @@ def named(models: Sequence[Spec] | Mapping[str, Spec]) -> dict[str, Spec]:
     if isinstance(models, Mapping):
         return dict(models)
     types = [spec.type for spec in models]
-    return {
-        f"{spec.type}_{types[: i + 1].count(spec.type)}"
-        if types.count(spec.type) > 1
-        else spec.type: spec
-        for i, spec in enumerate(models)
-    }
-
-
-def with_variants(models: Mapping[str, Spec]) -> dict[str, Spec]:
-    """Each ARIMA model again with one more difference, and with that demeaned; and the
-    random walk.
-    """
-    result = dict(models)
-    for name, spec in models.items():
-        if isinstance(spec, ArimaSpec) and spec.order[1] < MAX_DIFFERENCES:
-            (p, d, q), seasonal = spec.order, (0, spec.seasonal_order[1], 0)
-            more = spec.model_copy(
-                update={"order": (p, d + 1, q), "constant": False, "drift": False}
-            )
-            walk = ArimaSpec(
-                order=(0, d + 1, 0),
-                seasonal_order=seasonal,
-                period=spec.period,
-                **spec.shared_fields(),
-            )
-            for label, variant in (f"{name}, differenced again", more), ("random walk", walk):
-                result.setdefault(label, variant)
-                result.setdefault(
-                    f"{label}, demeaned", variant.model_copy(update={"constant": True})
-                )
-    return result
+    names = [
+        kind if types.count(kind) == 1 else f"{kind}_{types[: index + 1].count(kind)}"
+        for index, kind in enumerate(types)
+    ]
+    return dict(zip(names, models, strict=True))
 
 
 def walk(
@@ -73,29 +48,27 @@ def walk(
     plan: Plan,
     origins: list[int],
     history: History,
-) -> Iterator[tuple[FittedModel, Forecast] | InputError]:
+) -> Iterator[Attempt]:
     """The model and its forecast at each origin."""
     model = None
+    # A regressor is unknown only at a gap, but a dynamic model carries it on to later steps.
+    regressors = {name: interpolated(column) for name, column in series.regressors.items()}
     for origin in origins:
         try:
             known = plan.training(history, origin)
             model = first_model(known) if plan.refit or model is None else model.advance(known)
-            future = {
-                name: _ahead(column, origin, plan.horizon)
-                for name, column in series.regressors.items()
-            }
+            steps = origin + np.arange(plan.horizon)
+            future = {name: x.take(steps, mode="clip").tolist() for name, x in regressors.items()}
             yield model, model.forecast(plan.horizon, plan.levels, future)
         except InputError as error:
             yield error
 
 
-def _ahead(column: Floats, origin: int, horizon: int) -> list[float]:
-    """A regressor is unknown only where the value is, and nothing is scored there."""
-    ahead = np.nan_to_num(column[origin : origin + horizon])
-    return list(np.pad(ahead, (0, horizon - len(ahead))))
+def of_series(name: str, error: InputError) -> InputError:
+    return InputError(error.code, f"'{name}': {error.detail}")
 
 
-def _entrant(name: str, outcomes: Iterator[tuple[FittedModel, Forecast] | InputError]) -> Entrant:
+def _entrant(name: str, outcomes: Iterator[Attempt]) -> Entrant:
     return Entrant(
         {"model": name}, [o if isinstance(o, InputError) else o[1].table for o in outcomes]
     )
@@ -108,7 +81,7 @@ def _fitted_entrant(
     if not series.names or takes_several(spec):
         return _entrant(name, walk(partial(fit, spec), series, plan, origins, history))
 
-    def alone(index: int) -> list[Floats | InputError]:
+    def alone(index: int) -> list[Outcome]:
         def own(origin: int) -> Series:
             return member(history(origin), index)
 
@@ -118,13 +91,11 @@ def _fitted_entrant(
     return Entrant({"model": name}, [_side_by_side(series.names, each) for each in by_origin])
 
 
-def _side_by_side(
-    names: Sequence[str], outcomes: Sequence[Floats | InputError]
-) -> Floats | InputError:
+def _side_by_side(names: Sequence[str], outcomes: Sequence[Outcome]) -> Outcome:
     tables = []
     for name, outcome in zip(names, outcomes, strict=True):
         if isinstance(outcome, InputError):
-            return InputError(outcome.code, f"'{name}': {outcome.detail}")
+            return of_series(name, outcome)
         tables.append(outcome)
     return np.stack(tables, axis=2).reshape(len(tables[0]), -1)
 
@@ -135,7 +106,7 @@ def naive_benchmark(
     """The last season repeated, or the last value if there is no whole season to repeat."""
     transform = "log" if plan.scale == "log" else None
     fresh = plan.model_copy(update={"refit": True})
-    for kind in ("seasonal_naive", "naive")[series.periods[0] < 2 :]:
+    for kind in ["seasonal_naive", "naive"] if series.periods[0] >= 2 else ["naive"]:
         spec = parse_spec({"type": kind, "transform": transform})
         name = f"{kind}_benchmark" if kind in taken else kind
         entrant = _fitted_entrant(name, spec, series, fresh, origins, history)
@@ -182,8 +153,8 @@ def _scored(
     series: Series, plan: Plan, origins: list[int], entrants: list[Entrant], history: History
 ) -> dict[str, Any]:
     names = [entrant.keys["model"] for entrant in entrants]
-    result = (report_by_series if series.names else report)(
-        series, plan, origins, entrants, naive_benchmark(series, plan, origins, history, names)
-    )
+    benchmark = naive_benchmark(series, plan, origins, history, names)
+    tabulate = report_by_series if series.names else report
+    result = tabulate(series, plan, origins, entrants, benchmark)
     result["warnings"] += [ACTUAL_REGRESSORS] * bool(series.regressors)
     return result

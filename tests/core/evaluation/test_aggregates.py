@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from core.errors import InputError
 from core.evaluation.aggregates import Aggregate, assemble
 from core.evaluation.origins import Plan
-from core.evaluation.reconciliation import Routes, backtest_aggregate, forecast_aggregate
+from core.evaluation.reconciliation import BaseForecasts
+from core.evaluation.totals import backtest_aggregate, forecast_aggregate
 from core.families import fit, parse_spec
 from tests.support.samples import arma, plain
 
@@ -47,17 +49,17 @@ def test_reconciled_forecasts_add_up_and_bottom_up_is_the_sum():
 def test_reconciliation_equals_the_summing_matrix_formula():
     whole = hierarchy()
     models = [fit(AR, series) for series in whole.members.values()]
-    routes = Routes(whole, [(model, model.forecast(2)) for model in models])
+    base = BaseForecasts([(model, model.forecast(2)) for model in models])
     assert list(whole.members) == ["total", "ab", "c", "a", "b"]
     summing = np.array([[1, 1, -1], [1, 1, 0], [0, 0, 1], [1, 0, 0], [0, 1, 0]])
     for step in 0, 1:
         precision = np.linalg.inv(
-            routes.shrunk * np.outer(routes.widths[:, step], routes.widths[:, step])
+            base.shrunk * np.outer(base.widths[:, step], base.widths[:, step])
         )
         bottom = np.linalg.solve(
-            summing.T @ precision @ summing, summing.T @ precision @ routes.tables[:, 0, step]
+            summing.T @ precision @ summing, summing.T @ precision @ base.tables[:, 0, step]
         )
-        assert_allclose(routes.reconciled()[:, 0, step], summing @ bottom, rtol=1e-5)
+        assert_allclose(base.reconciled(whole.constraints)[:, 0, step], summing @ bottom, rtol=1e-5)
 
 
 def test_every_route_covers_what_it_claims_and_the_parts_know_more():
@@ -76,3 +78,10 @@ def test_parts_that_miss_their_total_are_reported():
         declared, {"t": plain([3, 9]), "a": plain([1, 2]), "b": plain([2, 3])}
     ).notices
     assert notice.message == "Level 'parts' misses 't' by 4 at 1."
+
+
+def test_a_level_whose_weights_are_all_zero_is_no_route():
+    declared = Aggregate(total="t", levels={"none": {"a": 0}})
+    whole = assemble(declared, {"t": plain(arma(30)), "a": plain(arma(30, seed=1))})
+    with pytest.raises(InputError, match="Every weight of level 'none'"):
+        forecast_aggregate(whole, AR, {}, "none", 1, [80])

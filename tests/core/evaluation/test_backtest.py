@@ -141,3 +141,12 @@ def test_calibration_mends_the_intervals_of_a_wrong_model():
             hits.append((low < values[160:]) & (values[160:] < high))
     assert np.mean(covered[False]) < 0.68
     assert np.mean(covered[True]) == pytest.approx(0.8, abs=0.06)
+
+
+def test_a_regressor_that_is_missing_at_a_gap_does_not_spoil_the_steps_after_it():
+    x, spec = 1000 + arma(100).cumsum(), {"type": "ecm", "lags": 1}
+    y = x + arma(100, seed=3)
+    result = run(plain(with_gaps(y, [98]), x=with_gaps(x, [98])), spec, horizon=2, windows=1)
+    bridged = {"x": [(x[97] + x[99]) / 2, x[99]]}
+    expected = fitted(plain(y[:98], x=x[:98]), **spec).forecast(2, (), bridged).point
+    assert_allclose([row["point"] for row in result["errors"][:2]], expected)
