@@ -11,16 +11,20 @@ from core.series.grid import Grid
 Tick = tuple[float, str]
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
-# From coarse to fine: where a field ends in an ISO time, and the multiples that look round.
+# Where each field ends in an ISO time.
+_YEAR, _MONTH, _DAY, _HOUR, _MINUTE, _SECOND = 4, 7, 10, 13, 16, 19
+# From coarse to fine, with the multiples that look round.
 _FIELDS = (
-    (4, (2000, 1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)),
-    (7, (6, 3, 2, 1)),
-    (10, (14, 7, 2, 1)),
-    (13, (12, 6, 3, 1)),
-    (16, (30, 15, 5, 1)),
-    (19, (30, 15, 5, 1)),
+    (_YEAR, (2000, 1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)),
+    (_MONTH, (6, 3, 2, 1)),
+    (_DAY, (14, 7, 2, 1)),
+    (_HOUR, (12, 6, 3, 1)),
+    (_MINUTE, (30, 15, 5, 1)),
+    (_SECOND, (30, 15, 5, 1)),
 )
 _SAMPLED_TIMES = 2000
+# Smaller values, such as a demand that has faded for years, are drawn as zero.
+_SMALLEST = 1e-300
 
 
 def round_step(span: float, most: int) -> float:
@@ -30,7 +34,8 @@ def round_step(span: float, most: int) -> float:
 
 def value_ticks(low: float, high: float, most: int) -> list[Tick]:
     """The first is at or below `low`, and the last at or above `high`."""
-    size = max(abs(low), abs(high))
+    if (size := max(abs(low), abs(high))) < _SMALLEST:
+        low = high = size = 0
     if high - low <= 1e-9 * size:
         low, high = low - (size / 10 or 1), high + (size / 10 or 1)
     step = round_step(high - low, most)
@@ -60,7 +65,7 @@ def time_ticks(grid: Grid, length: int, most: int) -> list[Tick]:
         if len(ticks) > most:
             break
         chosen = ticks if len(ticks) > len(chosen) else chosen
-    return chosen or [(0, times[0][1][:19])]
+    return chosen or [(0, times[0][1][:_SECOND])]
 
 
 def _finer_and_finer(times: list[tuple[int, str]]) -> Iterator[list[Tick]]:
@@ -75,17 +80,18 @@ def _finer_and_finer(times: list[tuple[int, str]]) -> Iterator[list[Tick]]:
 
 
 def _stretch(time: str, end: int, multiple: int) -> tuple[str, int]:
-    start = 0 if end == 4 else end - 2
-    count = int(time[start:end]) - (end in (7, 10))
-    if end == 10 and multiple > 1:
+    """The same for times between which no tick falls."""
+    start = 0 if end == _YEAR else end - 2
+    count = int(time[start:end]) - (end in (_MONTH, _DAY))  # these count from 1
+    if end == _DAY and multiple > 1:
         count = min(count, 27 if multiple > 2 else 29)  # no tick just before the month's end
     return time[:start], count // multiple
 
 
 def _name(time: str, end: int) -> str:
     month = _MONTHS[int(time[5:7]) - 1]
-    if end <= 7:
-        return time[:4] if end == 4 else f"{month} {time[:4]}"
-    if end == 10 or time[11:19] == "00:00:00":
+    if end <= _MONTH:
+        return time[:4] if end == _YEAR else f"{month} {time[:4]}"
+    if end == _DAY or time[11:19] == "00:00:00":
         return f"{int(time[8:10])} {month}"
-    return time[11 : max(end, 16)]
+    return time[11 : max(end, _MINUTE)]

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from app.charts.axes import time_ticks, value_ticks
+from app.charts.paths import band_path, line_path
 from core.arrays import Floats
 from core.series.grid import Grid
 
@@ -32,9 +33,8 @@ _STYLE = "@media (prefers-color-scheme:dark){%s}" % "".join(  # noqa: UP031
 )
 _NOT_XML = re.compile("[^\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _LINE_CHARACTERS = 130
-_COLUMNS = 1000
-
-Scale = Callable[[Floats], Floats]
+# Larger numbers would overflow on their way to pixels.
+_LARGEST = 1e300
 
 
 class Line(NamedTuple):
@@ -108,7 +108,8 @@ def _paragraph(parent: Element, text: str, top: int) -> int:
 
 def _plot(group: Element, panel: Panel, top: int, height: int) -> None:
     drawn = np.array([*(line.values for line in panel.lines), *(b for p in panel.bands for b in p)])
-    known = drawn[np.isfinite(drawn)] if np.isfinite(drawn).any() else np.zeros(1)
+    finite = np.isfinite(drawn)
+    known = drawn[finite].clip(-_LARGEST, _LARGEST) if finite.any() else np.zeros(1)
     ticks = value_ticks(float(known.min()), float(known.max()), 6 if height > 200 else 4)
     (low, _), (high, _) = ticks[0], ticks[-1]
     left = MARGIN + max(48, 7 * max(len(name) for _, name in ticks) + 8)
@@ -118,7 +119,7 @@ def _plot(group: Element, panel: Panel, top: int, height: int) -> None:
         return left + (right - left) * positions / max(length - 1, 1)
 
     def y(values: Floats) -> Floats:
-        return bottom - height * (values - low) / (high - low)
+        return np.asarray(bottom - height * (values.clip(low, high) - low) / (high - low))
 
     for value, name in ticks:
         level = float(y(np.array(value)))
@@ -134,43 +135,8 @@ def _plot(group: Element, panel: Panel, top: int, height: int) -> None:
         _add(group, "line", "", stroke=_LIGHT["soft"], stroke_dasharray="3 4", **ends)
     opacity = f"{min(0.18, 0.5 / max(len(panel.bands), 1)):.2f}"
     for lower, upper in panel.bands:
-        _add(group, "path", d=_area(lower, upper, x, y), fill=_LIGHT["hue"], fill_opacity=opacity)
+        outline = band_path(lower, upper, x, y)
+        _add(group, "path", d=outline, fill=_LIGHT["hue"], fill_opacity=opacity)
     for values, colour in panel.lines:
         pen = {"stroke_width": "1.6", "stroke_linecap": "round", "stroke_linejoin": "round"}
-        _add(group, "path", d=_path(values, x, y), fill="none", stroke=_LIGHT[colour], **pen)
-
-
-def _extremes(values: Floats) -> tuple[Floats, Floats, Floats]:
-    """The position, least and greatest of each column of pixels, so that no spike is lost."""
-    starts = np.arange(0, len(values), -(-len(values) // _COLUMNS))
-    values = np.where(np.isfinite(values), values, np.nan)
-    return starts.astype(float), np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-
-
-def _runs(values: Floats) -> list[slice]:
-    edges = np.flatnonzero(np.diff(np.isfinite(values), prepend=False, append=False))
-    return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
-
-
-def _points(xs: Floats, ys: Floats) -> str:
-    return " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs.tolist(), ys.tolist(), strict=True))
-
-
-def _path(values: Floats, x: Scale, y: Scale) -> str:
-    positions, least, greatest = _extremes(values)
-    if len(positions) < len(values):
-        positions, values = positions.repeat(2), np.column_stack([least, greatest]).ravel()
-    # `h0` gives a dot where a value stands alone between gaps.
-    return "".join(f"M{_points(x(positions[run]), y(values[run]))}h0" for run in _runs(values))
-
-
-def _area(lower: Floats, upper: Floats, x: Scale, y: Scale) -> str:
-    (positions, least, _), (_, _, greatest) = _extremes(lower), _extremes(upper)
-    xs, floor, roof = x(positions), y(least), y(greatest)
-    outlines = []
-    for run in _runs(floor + roof):
-        own, low, high = xs[run], floor[run], roof[run]
-        if len(own) == 1:  # a single step would have no width
-            own, low, high = own + np.array([-4, 4]), low.repeat(2), high.repeat(2)
-        outlines.append(f"M{_points(own, high)} {_points(own[::-1], low[::-1])}Z")
-    return "".join(outlines)
+        _add(group, "path", d=line_path(values, x, y), fill="none", stroke=_LIGHT[colour], **pen)

@@ -105,6 +105,13 @@ def test_a_long_series_stays_small_and_keeps_its_spike_and_its_gap():
     assert panel.find("{*}path").get("d").count("M") == 2
 
 
+@pytest.mark.parametrize("values", [[0, 5e-324], [-1.7e308, 1.7e308], [1, 1.7e308]])
+def test_values_at_the_edge_of_double_precision_stay_inside_the_chart(values):
+    root = ElementTree.fromstring(draw("", "", [Panel("", Grid(), [Line(np.array(values))])]))
+    heights = re.findall(r",([^ h]+)", root.find("{*}g/{*}path").get("d"))
+    assert [0 < float(height) < int(root.get("height")) for height in heights] == [True, True]
+
+
 @given(st.floats(-1e50, 1e50), st.floats(0, 1e50))
 def test_value_ticks_span_the_values_and_differ(low, span):
     ticks = value_ticks(low, low + span, 6)
