@@ -17,6 +17,7 @@ import pandas as pd
 from benchmarks.report import milliseconds, table
 from core.families import fit, parse_spec
 from core.model.fitted import FittedModel
+from core.model.spec import Spec
 from examples import nowcast_gdp as example
 from examples.nowcast_gdp import GDP, Data
 
@@ -24,7 +25,7 @@ from examples.nowcast_gdp import GDP, Data
 REFIT_EVERY = 4
 
 
-def spec(factors: int, **options: object) -> object:
+def spec(factors: int, **options: object) -> Spec:
     return parse_spec(example.SPEC.model_dump() | {"factors": factors, **options})
 
 

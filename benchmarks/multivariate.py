@@ -64,12 +64,11 @@ def _tasks() -> Iterator[tuple[str, int, Work, Work]]:
         lambda: impulse_responses(ours, 24),
         lambda: theirs.irf_errband_mc(orth=True, repl=1000, steps=24),
     )
+    fixed = {"lags": 2, "rank": 1, "deterministic": "constant"}
     yield (
         "VECM(2), rank 1: fit, forecast 12",
         30,
-        lambda: fitted(panel(levels), "vecm", lags=2, rank=1, deterministic="constant").forecast(
-            12
-        ),
+        lambda: fitted(panel(levels), "vecm", **fixed).forecast(12),
         lambda: VECM(levels, k_ar_diff=2, deterministic="co").fit().predict(12, alpha=0.05),
     )
     columns, one = values_of(panel(levels)), values_of(plain(rate))

@@ -13,8 +13,7 @@ def _scores(chains: Floats) -> Floats:
     half = chains.shape[1] // 2
     split = np.concatenate([chains[:, :half], chains[:, -half:]])
     # A rejected move repeats a draw, so ties share their rank.
-    _, places, counts = np.unique(split, return_inverse=True, return_counts=True)
-    ranks = (counts.cumsum() - (counts - 1) / 2)[places].reshape(split.shape)
+    ranks = scipy.stats.rankdata(split).reshape(split.shape)
     return np.asarray(scipy.special.ndtri((ranks - 0.375) / (split.size + 0.25)))
 
 

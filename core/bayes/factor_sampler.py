@@ -12,20 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.bayes.conjugate import (
-    InverseGamma,
-    Normal,
-    accepted,
-    draw_inverse_wishart,
-    draw_normal,
-    settle_priors,
-)
+from core.bayes.conjugate import accepted, draw_inverse_wishart, draw_normal
+from core.bayes.priors import InverseGamma, Normal, settle_priors
 from core.bayes.spec import BayesianSpec, Prior
 from core.errors import InputError
-from core.factors.density import Density, Point, Sums, point_at, start_precisions
+from core.factors.density import Density, Point, Sums, point_at
 from core.factors.family import ConditionedFactors
 from core.factors.layout import SURVEY_MONTHS, Parameters, flatten
-from core.factors.search import rotated
+from core.factors.rotation import rotated
+from core.factors.stationary import polynomials, start_precisions
 from core.factors.units import Units
 
 
@@ -82,7 +77,7 @@ def sweep(
     point = _loadings(_factor_ar(point, sums, priors, rng), sums, priors, rng)
     products, lags = point.autoregressions(sums), density.layout.lags
     ar = _own_ar(point, products, priors, rng)
-    polynomial = np.column_stack([np.ones(len(ar)), -ar])
+    polynomial = polynomials(ar)
     squares = np.einsum("ni,nij,nj->n", polynomial, products[:, 0], polynomial)
     squares += (start_precisions(ar) * products[:, 1, :lags, :lags]).sum(axis=(1, 2))
     revisions = priors.revision_variance.draw(sums.revisions.clip(0), density.revision_counts, rng)
@@ -127,9 +122,8 @@ def _own_ar(
     def log_start(ar: Floats) -> Floats:
         own = start_precisions(ar)
         values = np.linalg.eigvalsh(own)
-        twice = np.log(values.clip(1e-300)).sum(axis=1) - (own * products[:, 1, :lags, :lags]).sum(
-            (1, 2)
-        )
+        squares = (own * products[:, 1, :lags, :lags]).sum(axis=(1, 2))
+        twice = np.log(values.clip(1e-300)).sum(axis=1) - squares
         return np.where(values[:, 0] > 1e-12, twice / 2, -np.inf)
 
     kept = log_start(drawn) > log_start(ar) - rng.exponential(size=len(ar))
@@ -190,9 +184,8 @@ def _rescaled(
     def log_rest(at: Point, first: Floats) -> float:
         sizes = np.square(at.parameters.loadings / priors.loading.std_dev).sum()
         sizes += np.square(at.parameters.factor_ar / priors.factor_ar.std_dev).sum()
-        return (
-            float(-np.linalg.slogdet(at.start)[1] - first @ at.start_precision @ first - sizes) / 2
-        )
+        start = np.linalg.slogdet(at.start)[1] + first @ at.start_precision @ first
+        return -float(start + sizes) / 2
 
     moved = np.linalg.solve(basis, first.reshape(-1, len(basis)).T).T.ravel()
     ratio = log_rest(trial, moved) - log_rest(point, first)

@@ -19,7 +19,7 @@ from core.bayes.conjugate import accepted, draw_inverse_wishart, draw_normal, lo
 from core.bayes.metropolis import Proposal
 from core.bayes.roles import nearby
 from core.bayes.spec import BayesianSpec
-from core.bayes.states import Path, draw_path, times
+from core.bayes.states import Path, applied, draw_path
 from core.bayes.target import Marginal, Target
 from core.errors import InputError, listing
 from core.statespace.score import Instance
@@ -42,23 +42,8 @@ def sample_states(target: Target, spec: BayesianSpec) -> Floats:
             "that with `fixed`.",
         )
     generators = np.random.default_rng(spec.seed).spawn(spec.chains)
-    positions = []
-    for rng in generators:
-        point = nearby(target.build, target.start, 2 * target.spreads, rng)[0]
-        if (marginal := target.marginal(target.build(point))) is None:
-            raise InputError(
-                "unsupported",
-                "The model leaves some observation no noise, so it cannot be sampled.",
-            )
-        positions.append(Position(point, marginal.instance))
-
-    proposal = None
-    if spec.metropolis and len(centre := target.coordinates(target.start)):
-        nudged = [
-            nearby(target.build, target.start, target.spreads, generators[0])[0] for _ in range(4)
-        ]
-        steps = np.abs([target.coordinates(point) - centre for point in nudged]).mean(axis=0)
-        proposal = Proposal(np.diag(np.maximum(steps, 1e-9 * np.abs(centre) + 1e-150)))
+    positions = [_first_position(target, rng) for rng in generators]
+    proposal = _first_proposal(target, generators[0]) if spec.metropolis else None
 
     def run(length: int) -> Floats:
         draws = np.empty((spec.chains, length, len(target.names)))
@@ -74,6 +59,24 @@ def sample_states(target: Target, spec: BayesianSpec) -> Floats:
     return run(spec.length)
 
 
+def _first_position(target: Target, rng: np.random.Generator) -> Position:
+    point, instance = nearby(target.build, target.start, 2 * target.spreads, rng)
+    if target.marginal(instance) is None:
+        raise InputError(
+            "unsupported", "The model leaves some observation no noise, so it cannot be sampled."
+        )
+    return Position(point, instance)
+
+
+def _first_proposal(target: Target, rng: np.random.Generator) -> Proposal | None:
+    """None if every parameter is an effect."""
+    if not len(centre := target.coordinates(target.start)):
+        return None
+    nudged = [nearby(target.build, target.start, target.spreads, rng)[0] for _ in range(4)]
+    steps = np.abs([target.coordinates(point) - centre for point in nudged]).mean(axis=0)
+    return Proposal(np.diag(np.maximum(steps, 1e-9 * np.abs(centre) + 1e-150)))
+
+
 @np.errstate(all="ignore")  # a wild proposal may overflow, and is then refused
 def sweep(
     target: Target, position: Position, proposal: Proposal | None, rng: np.random.Generator
@@ -82,13 +85,7 @@ def sweep(
     if (proposal or target.effects) and (marginal := target.marginal(instance)):
         if proposal:
             point, marginal = _metropolis(target, point, marginal, proposal, rng)
-        point, instance, (estimates, _, root) = point.copy(), *marginal[1:]
-        scores = (estimates + root @ rng.standard_normal(len(root)))[
-            len(root) - len(target.effects) :
-        ]
-        point[target.effects] = (
-            target.means[target.effects] + target.widths[target.effects] * scores
-        )
+        point, instance = _effects(target, point, marginal, rng), marginal.instance
     position, roles = Position(point, instance), target.roles
     if not roles.coefficients and not roles.blocks:
         return position
@@ -115,6 +112,14 @@ def _metropolis(
     return (trial, found) if accepted(ratio, rng) else (point, marginal)
 
 
+def _effects(target: Target, point: Floats, marginal: Marginal, rng: np.random.Generator) -> Floats:
+    (estimates, _, root), which = marginal.regression, target.effects
+    scores = estimates + root @ rng.standard_normal(len(root))
+    point = point.copy()
+    point[which] = target.means[which] + target.widths[which] * scores[len(root) - len(which) :]
+    return point
+
+
 def _moved(
     target: Target, position: Position, point: Floats, path: Path, rng: np.random.Generator
 ) -> Position:
@@ -134,35 +139,31 @@ def _moved(
     return Position(point, instance)
 
 
+def _slopes(target: Target, path: Path) -> tuple[Floats, Floats]:
+    """What a unit of each coefficient adds to the series, and to the next states, at each step."""
+    changes = target.roles.coefficients.values()
+    on_series = np.zeros((*path.noises.shape, len(changes)))
+    on_states = np.zeros((*path.shocks.shape, len(changes)))
+    for index, change in enumerate(changes):
+        for name, array in change.items():
+            into = on_series if name in ("design", "intercepts") else on_states
+            part = applied(array, path.states) if array.ndim == 3 else array
+            into[..., index] += part[: len(into)]
+    return on_series, on_states
+
+
 def _coefficients(
     target: Target, position: Position, path: Path, rng: np.random.Generator
 ) -> tuple[Position, Path]:
-    system, moved, which = (
-        position.instance.system,
-        target.roles.moved,
-        [*target.roles.coefficients],
-    )
-    on_series = np.zeros((*path.noises.shape, len(which)))
-    on_states = np.zeros((*path.shocks.shape, len(which)))
-    for index, change in enumerate(target.roles.coefficients.values()):
-        for name, array in change.items():
-            into = on_series if name in ("design", "intercepts") else on_states
-            part = times(array, path.states) if array.ndim == 3 else array
-            into[..., index] += part[: len(into)]
-
+    system, moved = position.instance.system, target.roles.moved
+    which = list(target.roles.coefficients)
+    on_series, on_states = _slopes(target, path)
     sizes = np.broadcast_to(np.sqrt(system.noise_variances), path.noises.shape)
     used = (sizes > 0) & ~np.isnan(path.noises)
     whiten = np.linalg.inv(np.linalg.cholesky(system.disturbance_covariance[0][moved][:, moved]))
     widths = target.widths[which]
-    design = (
-        np.concatenate(
-            [
-                on_series[used] / sizes[used, None],
-                (whiten @ on_states[:, moved]).reshape(-1, len(which)),
-            ]
-        )
-        * widths
-    )
+    state_rows = (whiten @ on_states[:, moved]).reshape(-1, len(which))
+    design = np.concatenate([on_series[used] / sizes[used, None], state_rows]) * widths
     errors = np.append(path.noises[used] / sizes[used], path.shocks[:, moved] @ whiten.T)
     pull = design.T @ errors + (target.means - position.point)[which] / widths
     step = widths * draw_normal(design.T @ design + np.eye(len(which)), pull, rng)

@@ -17,7 +17,7 @@ class Path(NamedTuple):
     noises: Floats  # (n, p); NaN where the data are missing
 
 
-def times(matrices: Floats, vectors: Floats) -> Floats:
+def applied(matrices: Floats, vectors: Floats) -> Floats:
     """At each step, for matrices whose time axis may have length 1."""
     if len(matrices) == 1:
         return np.asarray(vectors @ matrices[0].T)
@@ -37,14 +37,14 @@ def draw_path(system: System, data: Floats, rng: np.random.Generator) -> Path:
     """A path from the model, plus the smoother's estimate from what that leaves of the data."""
     n, transition = len(data), np.ascontiguousarray(system.transition)
     pushes = rng.standard_normal((n, system.n_states))
-    pushes[:1] = times(_roots(system.initial_covariance[None]), pushes[:1])
-    pushes[1:] = times(_roots(system.disturbance_covariance), pushes[1:])
+    pushes[:1] = applied(_roots(system.initial_covariance[None]), pushes[:1])
+    pushes[1:] = applied(_roots(system.disturbance_covariance), pushes[1:])
     noise_variances = system.noise_variances[:n]
     noises = np.sqrt(noise_variances) * rng.standard_normal(data.shape)
     states = pushes.copy()
     propagate(transition, states)
 
-    filtered = kalman_filter(system, data - times(system.design, states) - noises)
+    filtered = kalman_filter(system, data - applied(system.design, states) - noises)
     start = filtered.regression.coefficients
     innovations = filtered.innovations @ np.append(-start, 1)
     weighted = innovations / np.where(filtered.variances > 0, filtered.variances, np.inf)
@@ -54,7 +54,7 @@ def draw_path(system: System, data: Floats, rng: np.random.Generator) -> Path:
 
     pushes[0] += system.initial_mean + starting_covariance(system) @ smoothed.scores[0]
     pushes[0, system.diffuse] += start
-    pushes[1:] += times(system.disturbance_covariance, smoothed.scores[1:])
+    pushes[1:] += applied(system.disturbance_covariance, smoothed.scores[1:])
     states = pushes.copy()
     states[1:] += system.drive[: max(n - 1, 1)]
     propagate(transition, states)

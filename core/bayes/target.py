@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.bayes.conjugate import InverseGamma, Normal, settle_priors
+from core.bayes.priors import InverseGamma, InverseWishart, Normal, settle_priors
 from core.bayes.roles import find_roles
 from core.bayes.spec import Prior
 from core.errors import InputError, listing
@@ -16,14 +16,6 @@ from core.numerics.least_squares import Regression, regress_last
 from core.statespace.filter import kalman_filter
 from core.statespace.likelihood import Likelihood
 from core.statespace.score import Instance
-
-
-class InverseWishart(NamedTuple):
-    """Each variance on its diagonal has the inverse gamma prior that it would have alone."""
-
-    labels: Ints  # (k, k)
-    scale: Floats
-    freedom: float
 
 
 class Marginal(NamedTuple):
@@ -44,37 +36,26 @@ class Target:
         self.free = [k for k, parameter in enumerate(parameters.values()) if not parameter.fixed]
         if not self.free:
             raise InputError("invalid_request", "Every parameter is fixed, so none can be sampled.")
-        variances = [k for k in self.free if self.names[k] in model.variance_names()]
-        self._variances = variances
+        self._variances = [k for k in self.free if self.names[k] in model.variance_names()]
         estimates = np.array([parameter.estimate for parameter in parameters.values()])
         self.start, self.spreads = estimates.copy(), np.zeros(len(estimates))
-        defaults: dict[str, Normal | InverseGamma] = {}
-        for k in self.free:
-            value, error, _ = parameters[self.names[k]]
-            if k in variances:
-                guess = value if error and value > 2 * error else self._off_the_edge(estimates, k)
-                # Slightly more, which makes a covariance of reduced rank a full one.
-                self.start[k] = self._raised(k, 1.1 * guess)
-                self.spreads[k] = 0.1 * self.start[k]
-                defaults[self.names[k]] = InverseGamma(guess, 1)
-            else:
-                self.spreads[k] = error or 0.1 * abs(value) or 0.1
-                width = self.spreads[k] * math.sqrt(model.estimate.n_effective)
-                defaults[self.names[k]] = Normal(value, width)
+        defaults = {self.names[k]: self._place(estimates, k) for k in self.free}
 
         self.roles = find_roles(self._instance, self.start, self.spreads, self.free)
         matrices = [block.labels for block in self.roles.blocks]
         held = {k for labels in matrices for k in labels.ravel().tolist()}
-        for k in held.difference(*(labels.diagonal().tolist() for labels in matrices)):
+        diagonal = {k for labels in matrices for k in labels.diagonal().tolist()}
+        # A covariance matrix takes its prior from those of its variances.
+        for k in held - diagonal:
             del defaults[self.names[k]]
-        for k in {k for labels in matrices for k in labels.diagonal().tolist()} - set(variances):
+        for k in diagonal.difference(self._variances):
             defaults[self.names[k]] = InverseGamma(float(self.start[k]), 1)
         self.priors = settle_priors(given, defaults)
-        matrices += [np.array([[k]]) for k in variances if k not in held]
+        matrices += [np.array([[k]]) for k in self._variances if k not in held]
         self.covariances = [self._inverse_wishart(labels) for labels in matrices]
 
         self.effects = list(self.roles.effects)
-        self.plain = [k for k in self.free if k not in {*held, *variances, *self.effects}]
+        self.plain = [k for k in self.free if k not in {*held, *self._variances, *self.effects}]
         self.conjugate = {*held, *self.effects, *self.roles.coefficients}
         self.means, self.widths = np.zeros((2, len(estimates)))
         for k in self.plain + self.effects:
@@ -82,6 +63,19 @@ class Target:
         self.regressors = np.zeros((*self.data.shape, len(self.effects)))
         for index, column in enumerate(self.roles.effects.values()):
             self.regressors[..., index] = column
+
+    def _place(self, estimates: Floats, k: int) -> Normal | InverseGamma:
+        """Set a free parameter's start and spread, and return its default prior."""
+        estimate = self.model.estimate
+        value, error, _ = estimate.parameters[self.names[k]]
+        if k not in self._variances:
+            self.spreads[k] = error or 0.1 * abs(value) or 0.1
+            return Normal(value, self.spreads[k] * math.sqrt(estimate.n_effective))
+        guess = value if error and value > 2 * error else self._off_the_edge(estimates, k)
+        # Slightly more, which makes a covariance of reduced rank a full one.
+        self.start[k] = self._raised(k, 1.1 * guess)
+        self.spreads[k] = 0.1 * self.start[k]
+        return InverseGamma(guess, 1)
 
     def _instance(self, point: Floats) -> Instance | None:
         if (point[self._variances] < 0).any():
@@ -139,10 +133,8 @@ class Target:
         """The point, and the log of the coordinates' prior density."""
         point, at = self.start.copy(), len(self.plain)
         point[self.plain] = coordinates[:at]
-        prior = (
-            -np.square((coordinates[:at] - self.means[self.plain]) / self.widths[self.plain]).sum()
-            / 2
-        )
+        scores = (coordinates[:at] - self.means[self.plain]) / self.widths[self.plain]
+        prior = -np.square(scores).sum() / 2
         for labels, scale, freedom in self.covariances:
             size = len(labels)
             logs, stop = coordinates[at : at + size], at + size * (size + 1) // 2

@@ -1,25 +1,24 @@
 """Fitting the free parameters of the caller's own system."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
 from core.arrays import Floats
-from core.custom.spec import Free, StateSpaceSpec
+from core.custom.axes import axis_of, rescaled, typical_variance
+from core.custom.spec import StateSpaceSpec
 from core.custom.template import Template
 from core.errors import InputError, Notice, listing
 from core.limits import MAX_OPERATIONS
 from core.model.estimate import NO_STANDARD_ERRORS, NOT_CONVERGED, Estimate, tabulate
 from core.model.maximum import parameter_covariance, require_identified, settle_on_limits
 from core.model.seasons import too_short
-from core.numerics.coordinates import Between, OneSided, Space, Unbounded
+from core.numerics.coordinates import Space
 from core.series.series import Series
 from core.statespace.filter import kalman_filter
 from core.statespace.likelihood import Likelihood
 from core.statespace.score import Instance
-
-Axis = Between | OneSided | Unbounded
 
 
 def undetermined(template: Template, states: list[int]) -> InputError:
@@ -38,16 +37,15 @@ def fit_state_space(spec: StateSpaceSpec, series: Series) -> Estimate:
     _check_names(template, series)
     known: dict[str, float | Floats] = {**template.values_of(series.regressors), **spec.fixed}
     free = {name: bounds for name, bounds in spec.parameters.items() if name not in spec.fixed}
-    variances, guess = template.variance_names(), _typical_variance(data)
+    variances, guess = template.variance_names(), typical_variance(data)
     placed = [
-        _axis(name, bounds, guess if name in variances else None) for name, bounds in free.items()
+        axis_of(name, bounds, guess if name in variances else None) for name, bounds in free.items()
     ]
     space, start = Space(tuple(axis for axis, _ in placed)), np.array([at for _, at in placed])
     name = f"State space({len(template.states)} states)"
     observed = int(np.count_nonzero(~np.isnan(data)))
-    diffuse = _check_start(
-        template, template.instance(known | space.values(start)), data, name, len(free)
-    )
+    instance = template.instance(known | space.values(start))
+    diffuse = _check_start(template, instance, data, name, len(free))
 
     def likelihood_in(space: Space) -> Likelihood:
         def build(point: Floats) -> Instance | None:
@@ -59,20 +57,9 @@ def fit_state_space(spec: StateSpaceSpec, series: Series) -> Estimate:
     point, converged = start, True
     found: Floats | None = np.empty((0, 0))
     if free:
-        # Away from the caller's round numbers, at which a parameter may happen to have no effect.
-        aside = np.random.default_rng(0).uniform(0.01, 0.03, len(start))
         largest = 1e6 * max(math.sqrt(guess), 1e-3)
-        for _ in range(2):  # the first units may be too small to show any effect
-            sensitivities = likelihood_in(space).sensitivities(start + aside)
-            space, start = _rescaled(space, start, sensitivities, observed, largest)
-        require_identified(space.names, likelihood_in(space).sensitivities(start + aside))
-        likelihood = likelihood_in(space)
-        jitter = np.random.default_rng(0).normal(0, 0.4, (spec.restarts, len(start)))
-        point, _, converged = likelihood.maximise(np.vstack([start, start + jitter]))
-        point, inside = settle_on_limits(
-            space, point, lambda rows: np.array([*map(likelihood.value, rows)])
-        )
-        found = parameter_covariance(space, point, inside, likelihood.hessian(point))
+        space, start = _identified(likelihood_in, space, start, observed, largest)
+        point, converged, found = _maximum(likelihood_in(space), space, start, spec.restarts)
     log_likelihood = likelihood_in(space).value(point)
     if not math.isfinite(log_likelihood):
         raise InputError(
@@ -97,6 +84,35 @@ def fit_state_space(spec: StateSpaceSpec, series: Series) -> Estimate:
         padded,
         notices=tuple(notices),
     )
+
+
+def _identified(
+    likelihood_in: Callable[[Space], Likelihood],
+    space: Space,
+    start: Floats,
+    observed: int,
+    largest: float,
+) -> tuple[Space, Floats]:
+    """The space and start in units that suit the data, if those tell the parameters apart."""
+    # Away from the caller's round numbers, at which a parameter may happen to have no effect.
+    aside = np.random.default_rng(0).uniform(0.01, 0.03, len(start))
+    for _ in range(2):  # the first units may be too small to show any effect
+        sensitivities = likelihood_in(space).sensitivities(start + aside)
+        space, start = rescaled(space, start, sensitivities, observed, largest)
+    require_identified(space.names, likelihood_in(space).sensitivities(start + aside))
+    return space, start
+
+
+def _maximum(
+    likelihood: Likelihood, space: Space, start: Floats, restarts: int
+) -> tuple[Floats, bool, Floats | None]:
+    """The point, whether the search converged, and the parameters' covariance."""
+    jitter = np.random.default_rng(0).normal(0, 0.4, (restarts, len(start)))
+    point, _, converged = likelihood.maximise(np.vstack([start, start + jitter]))
+    point, inside = settle_on_limits(
+        space, point, lambda rows: np.array([*map(likelihood.value, rows)])
+    )
+    return point, converged, parameter_covariance(space, point, inside, likelihood.hessian(point))
 
 
 def _check_names(template: Template, series: Series) -> None:
@@ -140,48 +156,3 @@ def _check_start(
         if np.isfinite(filtered.whitened).all() and diffuse and (lost := filtered.undetermined()):
             raise undetermined(template, np.flatnonzero(system.diffuse)[lost].tolist())
     return diffuse
-
-
-def _typical_variance(data: Floats) -> float:
-    steps = [np.diff(column[~np.isnan(column)]) for column in data.T]
-    return float(np.median([np.var(step) / 3 if len(step) else 0 for step in steps])) or 1.0
-
-
-def _axis(name: str, free: Free, variance: float | None) -> tuple[Axis, float]:
-    """A parameter's coordinate, and its start: off any bound, where the gradient vanishes."""
-    lower = (
-        0
-        if free.lower is None and variance and (free.upper or 1) > 0 and (free.start or 0) >= 0
-        else free.lower
-    )
-    upper, start = free.upper, free.start
-    if lower is not None and upper is not None:
-        if start is None:
-            start = (
-                variance if variance and lower < variance < upper else lower + 0.6 * (upper - lower)
-            )
-        between = Between(name, lower, upper)
-        return between, min(
-            max(between.locate(start), 1e-3 if variance else 0.05), math.pi / 2 - 0.05
-        )
-    limit = lower if upper is None else upper
-    if limit is None:
-        start = 0.3 if start is None else start
-        return Unbounded(name, abs(start) or 1), float(np.sign(start))
-    distance = (0 if start is None else abs(start - limit)) or variance or 0.5
-    side = OneSided(name, 0.1 * distance * (1 if upper is None else -1), limit, 0.7)
-    return side, side.locate(limit + 10 * side.unit)
-
-
-def _rescaled(
-    space: Space, start: Floats, sensitivities: Floats, observed: int, largest: float
-) -> tuple[Space, Floats]:
-    """Unbounded parameters in units that each observation tells about equally of."""
-    sizes = np.sqrt(np.square(sensitivities).sum(axis=0) / observed)
-    axes, start = list(space.groups), start.copy()
-    for index, axis in enumerate(axes):
-        if isinstance(axis, Unbounded) and len(sensitivities):
-            # The cap keeps rounding from being blown up into an effect.
-            size = max(float(sizes[index]), axis.unit / largest)
-            axes[index], start[index] = replace(axis, unit=axis.unit / size), start[index] * size
-    return Space(tuple(axes)), start

@@ -58,13 +58,10 @@ class ConditionedStateSpace(StateSpaceModel):
 
     def within_bounds(self) -> bool:
         values, spec = self.estimate.values(), self.template.spec
-        for name, free in spec.parameters.items():
-            below = free.lower is not None and values[name] < free.lower
-            if name not in spec.fixed and (
-                below or (free.upper is not None and values[name] > free.upper)
-            ):
-                return False
-        return True
+        return all(
+            name in spec.fixed or free.allows(values[name])
+            for name, free in spec.parameters.items()
+        )
 
     def correlation_parameters(self) -> int:
         return max(self.estimate.n_estimated - 1, 0) // max(len(self.series.names), 1)

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from core.limits import MAX_MAGNITUDE, MAX_REGRESSORS
 from core.model.effects import Fixed
 from core.model.spec import Spec
-from core.schema import Name, Number, Record
+from core.schema import Integer, Name, Number, Record
 
 MAX_STATES = 100
 MAX_PARAMETERS = 60
@@ -44,6 +44,10 @@ class Free(Record):
             raise ValueError("`lower` must be below `upper`, with `start` between them")
         return self
 
+    def allows(self, value: float) -> bool:
+        above = self.lower is None or value >= self.lower
+        return above and (self.upper is None or value <= self.upper)
+
 
 class StateSpaceSpec(Spec):
     """y[t] = design state[t] + observation_intercept + observation_inputs x[t] + noise[t], and
@@ -79,5 +83,5 @@ class StateSpaceSpec(Spec):
     """Their names, under which they are reported as components."""
     parameters: dict[Name, Free] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
     fixed: Fixed = Field(default_factory=dict)
-    restarts: Annotated[int, Field(ge=0, le=20, strict=True)] = 2
+    restarts: Annotated[Integer, Field(ge=0, le=20)] = 2
     """More starting points, against local maxima."""

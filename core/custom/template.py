@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Bools, Floats
+from core.custom.noise import block_matrix, is_covariance, with_noise_as_state
 from core.custom.spec import Entry, StateSpaceSpec, Term
 from core.errors import InputError, listing
 from core.limits import MAX_CELLS
@@ -50,8 +51,8 @@ class _Array:
     def names(self) -> Iterator[str]:
         return (name for _, term in self.terms for name in term.product)
 
-    def used(self) -> np.typing.NDArray[np.bool_]:
-        mask: np.typing.NDArray[np.bool_] = self.numbers != 0
+    def used(self) -> Bools:
+        mask: Bools = self.numbers != 0
         for index, _ in self.terms:
             mask[index] = True
         return mask
@@ -172,10 +173,9 @@ class Template:
         """Or else what is wrong with these values."""
         filled = {name: array.filled(values) for name, array in self.arrays.items()}
         for name, array in filled.items():
-            if not np.isfinite(array).all() or (name in COVARIANCES and not _is_covariance(array)):
-                return (
-                    f"`{name}` is not {'a covariance matrix' if name in COVARIANCES else 'finite'}"
-                )
+            if not np.isfinite(array).all() or (name in COVARIANCES and not is_covariance(array)):
+                wanted = "a covariance matrix" if name in COVARIANCES else "finite"
+                return f"`{name}` is not {wanted}"
         selection, transition = filled["selection"], filled["transition"]
         shocks, noise = filled["disturbance_covariance"], filled["noise_covariance"]
         disturbance = selection @ shocks @ selection.transpose(0, 2, 1)
@@ -199,45 +199,10 @@ class Template:
         )
         if self.spec.cross_covariance:
             cross = filled["cross_covariance"]
-            joint = _blocks([[noise, cross.transpose(0, 2, 1)], [cross, shocks]])
-            if not _is_covariance(joint):
+            joint = block_matrix([[noise, cross.transpose(0, 2, 1)], [cross, shocks]])
+            if not is_covariance(joint):
                 return "`cross_covariance` is too large for the two covariances that it joins"
-            system = _with_noise_as_state(system, joint, selection)
+            system = with_noise_as_state(system, joint, selection)
         elif (self.arrays["noise_covariance"].used() & ~np.eye(noise.shape[1], dtype=bool)).any():
-            system = _with_noise_as_state(system, noise, None)
+            system = with_noise_as_state(system, noise, None)
         return Instance(system, filled["observation_intercept"])
-
-
-def _is_covariance(matrices: Floats) -> bool:
-    variances = np.diagonal(matrices, axis1=1, axis2=2)
-    if (variances < 0).any():
-        return False
-    if np.count_nonzero(matrices) == np.count_nonzero(variances):
-        return True
-    sizes = np.sqrt(np.where(variances > 0, variances, 1e-150))
-    return bool(np.linalg.eigvalsh(matrices / sizes[:, :, None] / sizes[:, None, :]).min() > -1e-10)
-
-
-def _blocks(rows: list[list[Floats]]) -> Floats:
-    """A block matrix at each step."""
-    steps = max(len(block) for row in rows for block in row)
-    return np.block([[np.broadcast_to(b, (steps, *b.shape[1:])) for b in row] for row in rows])
-
-
-def _with_noise_as_state(system: System, joint: Floats, selection: Floats | None) -> System:
-    """Each step's noise, and with a `selection` its shocks too, are carried as further states."""
-    m, p, extra = system.n_states, system.n_series, joint.shape[1]
-    beside, below = np.zeros((1, m, extra)), np.zeros((1, extra, m))
-    push = beside if selection is None else _blocks([[np.zeros((1, m, p)), selection]])
-    own = system.disturbance_covariance if selection is None else np.zeros((1, m, m))
-    following = np.concatenate([joint[1:], joint[-1:]])
-    return System(
-        _blocks([[system.design, np.eye(p, extra)[None]]]),
-        np.zeros((1, p)),
-        _blocks([[system.transition, push], [below, np.zeros((1, extra, extra))]]),
-        _blocks([[own, beside], [below, following]]),
-        np.pad(system.drive, ((0, 0), (0, extra))),
-        np.pad(system.initial_mean, (0, extra)),
-        _blocks([[system.initial_covariance[None], beside], [below, joint[:1]]])[0],
-        np.pad(system.diffuse, (0, extra)),
-    )

@@ -3,10 +3,12 @@
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import InputError, Notice, listing
+from core.errors import InputError
 from core.factors.density import Density
-from core.factors.layout import QUARTER_WEIGHTS, Layout, Parameters, flatten, layout_of, resolve
-from core.factors.search import FLOOR, Search, canonical
+from core.factors.layout import Layout, Parameters, flatten, layout_of, resolve
+from core.factors.remarks import remarks
+from core.factors.rotation import canonical
+from core.factors.search import Search
 from core.factors.spec import DynamicFactorSpec
 from core.factors.start import principal_start
 from core.factors.system import count_states, factor_states, factor_system
@@ -16,7 +18,6 @@ from core.model.companions import check_companions, named, require_several
 from core.model.estimate import NO_STANDARD_ERRORS, NOT_CONVERGED, Estimate, tabulate
 from core.model.seasons import too_short
 from core.numerics.ascent import Summit, ascend, covariance_at
-from core.series.mixed import closing_month
 from core.series.series import Series
 
 # Each standard error costs a pass over the data, and a row of the stored covariance.
@@ -25,12 +26,6 @@ MOST_ITERATIONS = 2000
 EM_STEPS = 3
 # Multiply-adds, after which a search stops.
 BUDGET = 2e10
-# A series this much like its last value behaves as a level does.
-PERSISTENT = 0.98
-# A series this much more like its value a season ago than like the values around that one.
-SEASONAL = 0.4
-# Shares of a series' variance that the factors explain.
-LEADING, NEGLECTED = 0.7, 0.1
 
 
 def fit_factors(spec: DynamicFactorSpec, series: Series) -> Estimate:
@@ -58,10 +53,9 @@ def fit_factors(spec: DynamicFactorSpec, series: Series) -> Estimate:
     def reported(vector: Floats) -> Floats:
         return flatten(units.restored(standard(vector)))
 
-    names, r = layout.parameter_names, layout.factors
-    shares = _common_shares(layout, standard(summit.point))
-    notices = _remarks(layout, series, standard(summit.point)) + _narrow(layout, shares)
-    notices += [NOT_CONVERGED] * (not summit.converged)
+    names, r, best = layout.parameter_names, layout.factors, standard(summit.point)
+    shares = _common_shares(layout, best)
+    notices = remarks(layout, series, best, shares) + [NOT_CONVERGED] * (not summit.converged)
     covariance = None
     if spec.standard_errors and len(names) <= MOST_STANDARD_ERRORS:
         # Any basis of the factors does as well, and a covariance is symmetric.
@@ -98,8 +92,8 @@ def _check(layout: Layout, values: Floats, name: str) -> None:
             f"{width} series with {states} states over {steps} steps are more work than the limit "
             "allows. Use fewer `idiosyncratic_lags`, fewer series or a shorter sample.",
         )
-    names = [layout.names[column] for column in layout.figures]
-    check_companions(values[:, layout.figures], names, layout.factors + layout.lags + 6)
+    least = layout.factors + layout.lags + 6
+    check_companions(values[:, layout.figures], layout.figure_names, least)
     if empty := [layout.names[c] for c, _ in layout.releases if np.isnan(values[:, c]).all()]:
         raise InputError("too_few_observations", f"{named(empty)} has no values. Leave it out.")
     times = int((~np.isnan(values)).any(axis=1).sum())
@@ -114,9 +108,8 @@ def _maximise(search: Search, vector: Floats, method: str) -> Summit:
     if method == "em":
         summit = search.em(vector, tolerance, most)
     else:
-        vector = (
-            search.em(vector, 1e3 * tolerance, EM_STEPS).point if method == "em_bfgs" else vector
-        )
+        if method == "em_bfgs":
+            vector = search.em(vector, 1e3 * tolerance, EM_STEPS).point
         summit = ascend(search.objective, vector, tolerance, most)
     if not np.isfinite(summit.value):
         raise InputError(
@@ -131,69 +124,3 @@ def _common_shares(layout: Layout, parameters: Parameters) -> dict[str, float]:
     parts = system.design[0] @ system.initial_covariance * system.design[0]
     shares = parts[:, :common].sum(axis=1) / (parts.sum(axis=1) + system.noise_variances[0])
     return dict(zip(layout.names, shares.tolist(), strict=True))
-
-
-def _narrow(layout: Layout, shares: dict[str, float]) -> list[Notice]:
-    """The likelihood gains most from series that are nearly alike, and may ignore the rest."""
-    own = {layout.names[column]: shares[layout.names[column]] for column in layout.figures}
-    leaders = [name for name, share in own.items() if share > LEADING]
-    if not leaders or np.median(list(own.values())) > NEGLECTED:
-        return []
-    message = (
-        f"The factors mostly follow {named(leaders)}, and explain little of most other series. "
-        "Add a factor, or leave out series that nearly repeat each other."
-    )
-    return [Notice("narrow_factors", message)]
-
-
-def _remarks(layout: Layout, series: Series, parameters: Parameters) -> list[Notice]:
-    notices, trending, seasonal, quarterly = [], [], [], []
-    for column, kind in zip(layout.figures, layout.kinds, strict=True):
-        name, values, step = layout.names[column], series.values[:, column], 1
-        if kind in QUARTER_WEIGHTS:
-            quarterly.append(name)
-            step = 3
-        period = round(series.periods[0])
-        if _likeness(values, step) > PERSISTENT:
-            trending.append(name)
-        elif period > 2 * step and np.count_nonzero(~np.isnan(values)) * step >= 4 * period:
-            around = max(_likeness(values, period - step), _likeness(values, period + step), 0)
-            seasonal += [name] * (_likeness(values, period) > around + SEASONAL)
-    if trending:
-        message = (
-            f"{named(trending)} drifts as a level does, yet this model forecasts a return to the "
-            "mean. Send growth rates or changes, or use `multivariate_structural`."
-        )
-        notices.append(Notice("trending_series", message))
-    if seasonal:
-        message = f"{named(seasonal)} has a season, and this model has none. Adjust it first."
-        notices.append(Notice("seasonal_series", message))
-    if len(exact := np.flatnonzero(parameters.variances < 10 * FLOOR)):
-        message = (
-            f"The factors follow {named([layout.names[layout.figures[i]] for i in exact])} "
-            "exactly, and the other series add little to them. Some series may be nearly alike."
-        )
-        notices.append(Notice("zero_variance", message))
-    if series.regressors:
-        message = f"This model takes no regressors: {listing(list(series.regressors))}."
-        notices.append(Notice("regressor_dropped", message))
-    return notices + [_quarters(series, quarterly)] if quarterly else notices
-
-
-def _quarters(series: Series, names: list[str]) -> Notice:
-    dating = ""
-    if grid := series.quarterly.get(names[0]):
-        month = series.grid.label(closing_month(grid) - series.grid.origin)
-        dating = f": that dated {grid.label(0)} at {month}"
-    return Notice(
-        "mixed_frequencies",
-        f"A quarter of {named(names)} stands in its last month{dating}. Rows for other months are "
-        "for the three months that end there. The `nowcast` route answers by quarter.",
-    )
-
-
-def _likeness(values: Floats, lag: int) -> float:
-    """The autocorrelation, from the changes over that lag, so that a short trend scores high."""
-    changes = values[lag:] - values[:-lag]
-    changes = changes[~np.isnan(changes)]
-    return float(1 - np.mean(changes**2) / (2 * np.nanvar(values))) if len(changes) else 0.0

@@ -1,5 +1,6 @@
 """What part each series plays in a factor model, and the model's parameters."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +44,10 @@ class Layout:
     releases: tuple[tuple[int, int], ...]
 
     @lazy
+    def figure_names(self) -> list[str]:
+        return [self.names[column] for column in self.figures]
+
+    @lazy
     def figure_of(self) -> list[int]:
         """For each column, which of the figures it is a reading of."""
         found = {column: index for index, column in enumerate(self.figures)}
@@ -81,7 +86,7 @@ class Layout:
     @lazy
     def parameter_names(self) -> list[str]:
         """In the order of `flatten`."""
-        names, factors = [self.names[i] for i in self.figures], range(1, self.factors + 1)
+        names, factors = self.figure_names, range(1, self.factors + 1)
         return [
             *(f"mean[{name}]" for name in names),
             *(f"loading{factor}[{name}]" for name in names for factor in factors),
@@ -104,7 +109,7 @@ def flatten(arrays: tuple[Floats, ...]) -> Floats:
 def unflatten(values: Floats, shapes: list[tuple[int, ...]]) -> list[Floats]:
     arrays, start = [], 0
     for shape in shapes:
-        stop = start + shape[0] * (shape[1] if len(shape) > 1 else 1)
+        stop = start + math.prod(shape)
         arrays.append(values[start:stop].reshape(shape))
         start = stop
     return arrays

@@ -5,24 +5,20 @@ that score times the inverse of the complete-data information. The same product 
 search. The covariance of the factors' shocks is left free, which makes both far quicker.
 """
 
+import functools
+
 import numpy as np
 
 from core.arrays import Floats
-from core.factors.density import (
-    Density,
-    Point,
-    Sums,
-    companion,
-    lyapunov,
-    point_at,
-    polynomials,
-    start_tensor,
-)
+from core.factors.density import Density, Point, Sums, point_at
 from core.factors.layout import Parameters, flatten, unflatten
+from core.factors.stationary import companion, lyapunov, polynomials, start_tensor
 from core.numerics.ascent import Slope, Summit
 
 # Of a series' variance, at least this is its own. At zero the precision would be infinite.
 FLOOR = 1e-6
+# The parts of a search's vector, in order.
+LOADINGS, OWN_AR, VARIANCES, FACTOR_AR, SHOCKS = range(5)
 
 
 class Search:
@@ -78,13 +74,11 @@ class Search:
         squares = np.append((pulls * point.contrasts).sum(axis=1), sums.revisions / revisions)
         by_variance = (squares - self.counts) / 2 * (1 - FLOOR / np.append(own, revisions))
         gradient = flatten((pulls[:, 2:], by_ar, by_variance, *self._factor_score(point, sums)))
-        inverses: list[Floats] = []
+        blocks = products[:, 2:, 2:], errors[:, 0, 1:, 1:], sums.factors[r:, r:]
+        inverses = functools.cache(lambda: [np.linalg.inv(block) for block in blocks])
 
         def precondition(vector: Floats) -> Floats:
-            if not inverses:
-                blocks = products[:, 2:, 2:], errors[:, 0, 1:, 1:], sums.factors[r:, r:]
-                inverses.extend(np.asarray(np.linalg.inv(block), float) for block in blocks)
-            by_loadings, by_lags, by_past = inverses
+            by_loadings, by_lags, by_past = inverses()
             loadings, ar, logs, factor_ar, shocks = unflatten(vector, self.shapes)
             moves = (
                 by_loadings @ loadings[..., None],
@@ -127,10 +121,10 @@ class Search:
 
     def _maximised(self, vector: Floats, point: Point, sums: Sums) -> Floats:
         """The loadings and the factors' autoregression, then the series' own, then variances."""
-        for blocks in (0, 3), (1,), (2, 4):
+        for blocks in (LOADINGS, FACTOR_AR), (OWN_AR,), (VARIANCES, SHOCKS):
             slope = self.slope(point, 0, sums)
             move = slope.precondition(slope.gradient) * np.isin(self._blocks, blocks)
-            logged = self._blocks == 2
+            logged = self._blocks == VARIANCES
             move[logged] = np.log1p(np.maximum(move[logged], FLOOR - 1))
             for _ in range(30):
                 if moved := self.point(vector + move):
@@ -138,21 +132,3 @@ class Search:
                     break
                 move /= 2
         return vector
-
-
-def rotated(parameters: Parameters, basis: Floats) -> Parameters:
-    """The same model in new factors, of which the old ones are `basis` times the new."""
-    r = len(basis)
-    lagged = (parameters.factor_ar.reshape(r, -1, r) @ basis).reshape(r, -1)
-    return parameters._replace(
-        loadings=parameters.loadings @ basis, factor_ar=np.linalg.solve(basis, lagged).astype(float)
-    )
-
-
-def canonical(point: Point) -> Parameters:
-    """Shocks of unit variance; loadings orthogonal, largest first, and positive on the whole."""
-    parameters = rotated(point.parameters, np.linalg.cholesky(point.shocks).astype(float))
-    axes = np.linalg.svd(parameters.loadings, full_matrices=False)[2].T
-    return rotated(
-        parameters, axes * np.where(((parameters.loadings @ axes) ** 3).sum(0) < 0, -1, 1)
-    )

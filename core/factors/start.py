@@ -4,7 +4,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.factors.layout import Layout, Parameters
-from core.factors.search import rotated
+from core.factors.rotation import rotated
 
 
 def principal_start(layout: Layout, data: Floats) -> Parameters:

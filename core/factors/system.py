@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from core.factors.density import companion
 from core.factors.layout import Layout, Parameters
+from core.factors.stationary import companion
 from core.statespace.system import System, stationary_covariance
 
 
 def own_states(layout: Layout) -> list[int]:
     """For each figure. Plain noise needs none, unless an early release shares it."""
     revised = {later for _, later in layout.releases}
+    months = (len(layout.weights(figure)) for figure in range(len(layout.figures)))
     return [
-        max(layout.lags, size if size > 1 or column in revised else 0)
-        for figure, column in enumerate(layout.figures)
-        for size in [len(layout.weights(figure))]
+        max(layout.lags, count if count > 1 or column in revised else 0)
+        for count, column in zip(months, layout.figures, strict=True)
     ]
 
 

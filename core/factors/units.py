@@ -20,6 +20,10 @@ class Units:
         figures = values[:, layout.figures]
         return cls(layout, np.nanmean(figures, axis=0), np.nanstd(figures, axis=0))
 
+    @property
+    def release_scales(self) -> Floats:
+        return self.scales[[self.layout.figure_of[early] for early, _ in self.layout.releases]]
+
     def standardised(self, values: Floats) -> Floats:
         owners = self.layout.figure_of
         return (values - self.centres[owners]) / self.scales[owners]
@@ -30,22 +34,20 @@ class Units:
 
     def restored(self, parameters: Parameters) -> Parameters:
         """A mean is then that of the figure itself, and not of the monthly series behind it."""
-        layout, scales = self.layout, self.scales
-        early = scales[[layout.figure_of[column] for column, _ in layout.releases]]
+        scales = self.scales
         return parameters._replace(
-            means=self.centres + scales * layout.totals * parameters.means,
+            means=self.centres + scales * self.layout.totals * parameters.means,
             loadings=parameters.loadings * scales[:, None],
             variances=parameters.variances * scales**2,
-            revision_variances=parameters.revision_variances * early**2,
+            revision_variances=parameters.revision_variances * self.release_scales**2,
         )
 
     def removed(self, parameters: Parameters) -> Parameters:
         """The reverse of `restored`."""
         scales = self.scales
-        early = scales[[self.layout.figure_of[column] for column, _ in self.layout.releases]]
         return parameters._replace(
             means=(parameters.means - self.centres) / (scales * self.layout.totals),
             loadings=parameters.loadings / scales[:, None],
             variances=parameters.variances / scales**2,
-            revision_variances=parameters.revision_variances / early**2,
+            revision_variances=parameters.revision_variances / self.release_scales**2,
         )

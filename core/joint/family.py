@@ -58,7 +58,8 @@ class ConditionedJoint(StateSpaceModel):
             own = [parts[coefficient_name(component, name)] for name in self.series.names]
             joined[component] = Part(*np.transpose(np.array(own), (1, 2, 0)))
         if self.series.regressors:
-            joined["regression"] = Part(self.plain_form(horizon, future).intercepts[-horizon:])
+            effects = self.plain_form(horizon, future).intercepts
+            joined["regression"] = Part(effects[len(self.series) :] if horizon else effects)
         return joined
 
     def undetermined(self, states: list[int]) -> InputError:
@@ -75,6 +76,7 @@ class ConditionedJoint(StateSpaceModel):
         return all(s.low <= self.values[s.name] <= s.high for s in shapes if isinstance(s, Between))
 
     def admissible(self) -> bool:
+        """A normal draw may have been mended above; a sampler's `admissible_form` may not."""
         return super().admissible_form() is not None
 
     def admissible_form(self) -> StateForm | None:

@@ -20,6 +20,8 @@ MOST_ITERATIONS = 600
 TOLERANCE = 1e-5
 # Damps the steps along rotations of L, where the information is zero.
 RIDGE = 0.1
+# The shapes' slopes and curvatures come from differences.
+SHAPE_STEP = 1e-4
 
 
 class Problem(NamedTuple):
@@ -83,12 +85,10 @@ class Search:
     def objective(self, vector: Floats) -> Slope | None:
         try:
             filtered = self.filtered(vector)
-            if (
-                not math.isfinite(value := filtered.log_likelihood)
-                or (filtered.variances == 0).any()
-            ):
+            value = filtered.log_likelihood
+            if not math.isfinite(value) or (filtered.variances == 0).any():
                 return None
-            steps = 1e-4 * np.eye(len(vector))[self.split :]
+            steps = SHAPE_STEP * np.eye(len(vector))[self.split :]
             ends = [
                 [self.filtered(vector + s * step).log_likelihood for s in (1, -1)] for step in steps
             ]
@@ -97,10 +97,10 @@ class Search:
             return None
         by_root = 2 * slopes @ self.roots(vector) * self.problem.sizes[:, :, None]
         high, low = np.reshape(ends, (-1, 2)).T
-        gradient = np.append(by_root[self.free], (high - low) / 2e-4)
+        gradient = np.append(by_root[self.free], (high - low) / (2 * SHAPE_STEP))
         if not np.isfinite(gradient).all():
             return None
-        bends = np.maximum(np.abs(2 * value - high - low) / 1e-8, 1)
+        bends = np.maximum(np.abs(2 * value - high - low) / SHAPE_STEP**2, 1)
         factor = functools.cache(lambda: self._information_factor(vector, slopes))
 
         def precondition(direction: Floats) -> Floats:

@@ -11,9 +11,9 @@ import pytest
 from scipy.stats import invwishart
 
 from core.bayes import factor_sampler, state_sampler
-from core.bayes.conjugate import InverseGamma, Normal
 from core.bayes.convergence import effective_size
 from core.bayes.metropolis import Proposal
+from core.bayes.priors import InverseGamma, Normal
 from core.bayes.spec import Prior
 from core.bayes.target import Target
 from core.factors.density import Density, point_at

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import invgamma, norm
 
 from core.bayes.convergence import effective_size, r_hat
-from core.bayes.states import draw_path, times
+from core.bayes.states import applied, draw_path
 from core.bayes.target import Target
 from core.bayes.warmup import compile_kernels
 from core.errors import InputError
@@ -40,7 +40,7 @@ def test_the_simulation_smoother_has_the_exact_mean_and_covariance(seed):
     root = np.array([(path.states - mean.states).ravel() for path in paths])
     assert_allclose(mean.states.ravel(), exact.mean[:size], atol=1e-7)
     assert_allclose(root.T @ root, exact.covariance[:size, :size], atol=1e-7)
-    assert_allclose(times(system.design, paths[0].states) + paths[0].noises, data, atol=1e-7)
+    assert_allclose(applied(system.design, paths[0].states) + paths[0].noises, data, atol=1e-7)
 
 
 def test_the_nile_s_posterior_and_forecast_match_quadrature():
