@@ -1,7 +1,8 @@
 """Every family, through the same verbs."""
 
+import functools
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -10,35 +11,56 @@ from numpy.testing import assert_allclose
 from core.errors import InputError
 from core.families import FAMILIES, fit, load, parse_spec
 from core.model.document import to_document
-from tests.support.families import ONE_SERIES, OTHERS, PANEL
+from core.model.spec import Spec
+from tests.support.families import ALSO_SEVERAL, ONE_SERIES, OTHERS, PANEL
 from tests.support.samples import read, sncf, with_gaps
 
 TRAFFIC = np.array(sncf(216)["values"])
-SPECS = [
-    {"type": name, **spec}
-    for name, family in FAMILIES.items()
-    for spec in family.examples or [OTHERS[name]]
-]
-pytestmark = pytest.mark.parametrize(
-    "spec", [parse_spec(spec) for spec in SPECS], ids=lambda spec: spec.type
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    spec: Spec
+    # Monthly from 1963 to 1980, with a column for each series if there are several.
+    truth: np.ndarray
+
+    @property
+    def several(self):
+        return self.truth.ndim == 2
+
+    def series(self, values):
+        regressors = {"x": PANEL[: len(values), 1]} if self.spec.type == "ecm" else {}
+        names = ("a", "b", "c") if self.several else ()
+        return replace(read(**sncf()), values=np.array(values), names=names, regressors=regressors)
+
+    def fit(self, values):
+        return fit(self.spec, self.series(values))
+
+
+def cases_of(name, family):
+    found = [(spec, TRAFFIC) for spec in family.examples]
+    found = found or [(OTHERS[name], PANEL[:, 0] if name in ONE_SERIES else PANEL)]
+    found += [(ALSO_SEVERAL[name], PANEL)] if name in ALSO_SEVERAL else []
+    return [Case(parse_spec({"type": name, **spec}), truth) for spec, truth in found]
+
+
+CASES = [case for name, family in FAMILIES.items() for case in cases_of(name, family)]
+every_case = pytest.mark.parametrize(
+    "case", CASES, ids=lambda case: case.spec.type + "-several" * case.several
 )
 
 
-def truth(spec):
-    if spec.type not in OTHERS:
-        return TRAFFIC
-    return PANEL[:, 0] if spec.type in ONE_SERIES else PANEL
+@functools.cache
+def fitted(case, length=204):
+    return case.fit(case.truth[:length])
 
 
-def series(spec, values):
-    values, driver = np.array(values, float), {"x": PANEL[: len(values), 1]}
-    names = ("a", "b", "c") * (values.ndim - 1)
-    regressors = driver if spec.type == "ecm" else {}
-    return replace(read(**sncf()), values=values, names=names, regressors=regressors)
+def stored(model):
+    return json.loads(json.dumps(to_document(model), allow_nan=False))
 
 
 def forecast(model, horizon=12):
-    future = {name: PANEL[-horizon:, 1].tolist() for name in model.series.regressors}
+    future = {name: PANEL[204:, 1].tolist() * 2 for name in model.series.regressors}
     result = model.forecast(horizon, future_regressors=future)
     (low, high), (lower, higher) = result.bounds(80), result.bounds(95)
     assert np.isfinite(result.table).all()
@@ -46,44 +68,79 @@ def forecast(model, horizon=12):
     return result
 
 
-def assert_forecasts_1980(model):
+def assert_forecasts_1980(case, model):
     result = forecast(model)
     assert result.rows()[0]["time"] == "1980-01-01"
-    assert_allclose(result.point, truth(model.requested)[204:].ravel(), rtol=0.45)
+    assert_allclose(result.point, case.truth[204:].ravel(), rtol=0.45)
 
 
-def test_a_stored_model_gives_the_same_forecast(spec):
-    model = fit(spec, series(spec, truth(spec)[:204]))
-    loaded = load(json.loads(json.dumps(to_document(model), allow_nan=False)), model.series)
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_family_is_listed_under_its_type_and_tried_on_several_series_if_it_takes_them(name):
+    family = FAMILIES[name]
+    assert family.spec.model_fields["type"].default == name
+    assert any(case.several for case in cases_of(name, family)) == family.multivariate
+
+
+@every_case
+def test_a_stored_model_gives_the_same_forecast(case):
+    model = fitted(case)
+    loaded = load(stored(model), model.series)
     assert loaded.summary() == model.summary()
     assert_allclose(forecast(loaded, 18).table, forecast(model, 18).table, rtol=1e-10)
 
 
-def test_advancing_keeps_the_parameters_and_uses_the_new_data(spec):
-    model = fit(spec, series(spec, truth(spec)[:180]))
-    advanced = model.advance(series(spec, truth(spec)[:204]))
+@every_case
+def test_advancing_keeps_the_parameters_and_equals_loading_on_the_longer_series(case):
+    model, longer = fitted(case, 180), case.series(case.truth[:204])
+    advanced = model.advance(longer)
     assert advanced.summary() == model.summary()
-    assert_forecasts_1980(advanced)
-    assert len(advanced.residuals().errors) == 204
+    assert_forecasts_1980(case, advanced)
+    assert advanced.residuals().errors.shape == longer.values.shape
+    loaded = load(stored(model), longer)
+    assert_allclose(forecast(loaded).table, forecast(advanced).table, rtol=1e-10)
 
 
-def test_gaps_keep_the_grid(spec):
-    values = with_gaps(truth(spec)[:204], [0, 50, 51, 120, 203])
-    assert_forecasts_1980(fit(spec, series(spec, values)))
+@every_case
+def test_higher_new_values_raise_the_forecast(case):
+    model, raised = fitted(case, 180), case.truth[:204].copy()
+    raised[180:] *= 1.1
+    usual, higher = (
+        forecast(model.advance(case.series(values)), 1).point
+        for values in (case.truth[:204], raised)
+    )
+    linked = getattr(case.spec, "autocorrelation_lag", None)
+    if case.spec.type in ("mean", "regression") and not linked:  # these forecast their parameters
+        assert (higher == usual).all()
+    else:
+        assert (higher > 1.001 * usual).all()
 
 
+@every_case
+def test_gaps_keep_the_grid_and_move_the_forecast_less_than_its_uncertainty(case):
+    values = with_gaps(case.truth[:204], [0, 50, 51, 120, 203])
+    if case.several:
+        values[:10, 0] = values[90, 1] = values[-3:, 2] = np.nan
+    model = case.fit(values)
+    assert_forecasts_1980(case, model)
+    (low, high), whole = forecast(model).bounds(95), forecast(fitted(case)).point
+    assert ((low < whole) & (whole < high)).all()
+    assert np.isnan(model.residuals().errors[np.isnan(values)]).all()
+
+
+@every_case
 @pytest.mark.parametrize("factor", [1e-6, 1e9])
-def test_units_do_not_matter(spec, factor):
-    one, other = (fit(spec, series(spec, truth(spec)[:204] * unit)) for unit in (1, factor))
-    assert_allclose(forecast(other).table, factor * forecast(one).table, rtol=1e-6)
+def test_units_do_not_matter(case, factor):
+    scaled = case.fit(case.truth[:204] * factor)
+    assert_allclose(forecast(scaled).table, factor * forecast(fitted(case)).table, rtol=1e-6)
 
 
-def test_a_constant_series_gives_the_constant(spec):
-    constant = series(spec, np.full_like(truth(spec)[:60], 7))
-    if spec.type in OTHERS and spec.type != "state_space":
+@every_case
+def test_a_constant_series_gives_the_constant(case):
+    constant = np.full_like(case.truth[:60], 7)
+    if case.spec.type in OTHERS and case.spec.type != "state_space":
         with pytest.raises(InputError, match=r"constant|never changes|exact|without any error"):
-            fit(spec, constant)
+            case.fit(constant)
         return
-    model = fit(spec, constant)
+    model = case.fit(constant)
     assert_allclose(model.forecast(5).point, 7, rtol=1e-9)
     assert model.notices

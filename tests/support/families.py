@@ -24,3 +24,11 @@ OTHERS = {
     },
 }
 ONE_SERIES = "ecm", "bayesian", "state_space"
+
+
+_NOISES = [["noise", 0, 0], [0, "noise", 0], [0, 0, "noise"]]
+# For the families that take one series or several, a spec for several.
+ALSO_SEVERAL = {
+    "bayesian": OTHERS["bayesian"] | {"model": {"type": "dynamic_factor"}},
+    "state_space": OTHERS["state_space"] | {"design": [[1]] * 3, "noise_covariance": _NOISES},
+}

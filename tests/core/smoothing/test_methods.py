@@ -206,3 +206,9 @@ def test_negative_demand_is_refused_with_its_time():
 def test_a_first_sale_after_none_asks_for_a_refit():
     model = fitted(plain([0] * 30), "croston")
     assert "model_outdated" in codes(model.advance(plain([0] * 30 + [4])))
+
+
+@pytest.mark.parametrize("name", ["initial_size", "initial_probability"])
+def test_an_intermittent_start_too_small_to_square_is_refused(name):
+    with pytest.raises(ValueError, match=f"`{name}` must be above 0"):
+        fitted(plain([5, 0, 6] * 5), "croston", fixed={name: 1e-300, "alpha": 0})
