@@ -20,6 +20,7 @@ from core.model.inspection import state_space_of
 from core.model.predictive import Gaussian
 from core.model.state_space import StateSpaceModel
 from core.model.uncertainty import uncertain_forecast
+from core.multivariate.autoregression.model import Autoregression
 from core.statespace.filter import Filtered, kalman_filter
 from core.statespace.smoother import smooth
 
@@ -90,13 +91,16 @@ def _table(model: FittedModel, conditions: Conditions, horizon: int) -> Floats:
 def _smoothed(
     model: StateSpaceModel, known: Floats, future: Regressors
 ) -> tuple[Gaussian, Filtered]:
-    form, n = model.plain_form(len(known), future), len(model.series)
-    model.run(form)  # refuses data that leave the state unknown
-    data = np.vstack([model.data(form), known - form.intercepts[n:]])
-    filtered = kalman_filter(form.system, data, readout=form.system.design)
-    means, variances = (part[n:] for part in smooth(filtered).readout())
-    variances = variances + form.system.from_step(n).noise_variances
-    return Gaussian((means + form.intercepts[n:]).ravel(), variances.ravel()), filtered
+    if isinstance(model, Autoregression):
+        (system, past), intercepts = model.last_stretch(len(known), future), np.zeros(known.shape)
+    else:
+        form = model.plain_form(len(known), future)
+        model.run(form)  # refuses data that leave the state unknown
+        system, past, intercepts = form.system, model.data(form), form.intercepts[-len(known) :]
+    filtered = kalman_filter(system, np.vstack([past, known - intercepts]), readout=system.design)
+    means, variances = (part[len(past) :] for part in smooth(filtered).readout())
+    variances = variances + system.from_step(len(past)).noise_variances
+    return Gaussian((means + intercepts).ravel(), variances.ravel()), filtered
 
 
 def _plausibility(filtered: Filtered, horizon: int) -> list[Notice]:

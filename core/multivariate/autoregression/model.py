@@ -1,7 +1,8 @@
 """An autoregression in levels with known coefficients, applied to a series.
 
 The state is the last p values. Wherever those were all observed it is known exactly, so the
-filter only has to run across gaps and ragged ends.
+filter only has to run across gaps and ragged ends. That is also more accurate: one pass over the
+whole series can lose its precision to an unstable model, or to nearly collinear errors.
 """
 
 from dataclasses import replace
@@ -13,13 +14,13 @@ from core.analysis.vector_regression import companion, complete_rows, lag_matric
 from core.arrays import Floats, Ints
 from core.errors import InputError
 from core.lazy import lazy
-from core.model.family import Regressors
+from core.model.family import Part, Regressors, View
 from core.model.predictive import Gaussian
-from core.model.state_space import StateForm
+from core.model.state_space import StateForm, viewed
 from core.multivariate.linear.dynamics import Dynamics, unit_factors
 from core.multivariate.linear.model import LinearModel
 from core.numerics.gaps import interpolated
-from core.statespace.filter import Filtered, Moments, kalman_filter
+from core.statespace.filter import Moments, kalman_filter
 from core.statespace.simulation import sample_future
 from core.statespace.system import System
 
@@ -104,18 +105,27 @@ class Autoregression(LinearModel):
                 f"{self.series.grid.label(first + step - lag)}, which is missing. Fill it in.",
             )
 
-    def _filtered(
-        self, system: System, start: int, stop: int, readout: Floats | None = None
-    ) -> Filtered:
-        """From a settled time, at which `system` starts."""
-        state = self.values[start::-1][: self._depth].ravel()
+    def _stretch(self, system: System, start: int, stop: int) -> tuple[System, Floats]:
+        """The system and data from a settled time, at which `system` starts."""
         data = self.values[start:stop].copy()
         data[0] = np.nan
-        return kalman_filter(replace(system, initial_mean=state), data, readout=readout)
+        return replace(system, initial_mean=self.values[start::-1][: self._depth].ravel()), data
 
-    def _filtered_end(self, horizon: int, future: Regressors) -> Filtered:
+    def last_stretch(self, horizon: int, future: Regressors) -> tuple[System, Floats]:
+        """All that the future depends on."""
         start = int(self.settled[-1])
-        return self._filtered(self._system(start, horizon, future), start, len(self.values))
+        return self._stretch(self._system(start, horizon, future), start, len(self.values))
+
+    def _across_gaps(self, view: View, moments: Moments) -> None:
+        """Write each series' estimate into `moments`, wherever a gap has a part in it."""
+        if not (stretches := self._unsettled()):
+            return
+        whole = self._system(0, 0, {})
+        for start, stop in stretches:
+            system, data = self._stretch(whole.from_step(start), start, stop)
+            found = viewed(kalman_filter(system, data, readout=system.design), view)
+            for target, source in zip(moments, found, strict=True):
+                target[start + 1 : stop] = source[1:]
 
     def _unsettled(self) -> list[tuple[int, int]]:
         """From each settled time before a gap to just past the next; or all at once if cheaper."""
@@ -134,7 +144,9 @@ class Autoregression(LinearModel):
         first = self.values[self.settled[0] - blocks + 1]
         errors = np.diagonal(self.dynamics.covariance)
         ranges = np.nanmax(self.values, axis=0) - np.nanmin(self.values, axis=0)
-        variances = np.clip(100 * ranges**2, errors, VAGUEST * errors)
+        # Several series that start together have no gap there to be vague about.
+        vaguest = 1 if self.series.names and self.settled[0] < blocks else VAGUEST
+        variances = np.clip(100 * ranges**2, errors, vaguest * errors)
         system = replace(
             self._system(0, horizon, future),
             initial_mean=np.tile(first, blocks),
@@ -143,14 +155,28 @@ class Autoregression(LinearModel):
         return StateForm(system, np.zeros((len(system.drive), len(first))), {}, {})
 
     def forecast(self, horizon: int, future: Regressors) -> Gaussian:
-        filtered = self._filtered_end(horizon, future)
+        filtered = kalman_filter(*self.last_stretch(horizon, future))
         means, variances = filtered.forecast(horizon, filtered.system.design)
         return Gaussian(means.ravel(), variances.ravel())
+
+    def components(self, view: View) -> dict[str, Part]:
+        """Only the series itself, and its estimate at the gaps."""
+        moments = Moments(self.values.copy(), np.zeros(self.values.shape))
+        system, first = self.form(0, {}).system, self.settled[0] + 1
+        opening = viewed(kalman_filter(system, self.values[:first], readout=system.design), view)
+        moments.means[:first], moments.variances[:first] = opening
+        self._across_gaps(view, moments)
+        return {"expected": Part(*map(self.shaped, moments))}
+
+    def forecast_components(self, horizon: int, future: Regressors) -> dict[str, Part]:
+        ahead = self.forecast(horizon, future)
+        means, variances = (part.reshape(horizon, -1) for part in (ahead.means, ahead.variances))
+        return {"expected": Part(self.shaped(means), self.shaped(variances))}
 
     def simulate(
         self, horizon: int, future: Regressors, count: int, rng: np.random.Generator
     ) -> Floats:
-        filtered = self._filtered_end(horizon, future)
+        filtered = kalman_filter(*self.last_stretch(horizon, future))
         return sample_future(filtered, horizon, count, rng).reshape(-1, count).T
 
     def one_step_errors(self) -> Moments:
@@ -164,12 +190,7 @@ class Autoregression(LinearModel):
         past = values_of(self.series).lags(1, len(self.dynamics.ar)).values
         means = np.hstack([columns, past]) @ self._coefficients
         variances = np.tile(np.diagonal(self.dynamics.covariance), (len(means), 1))
-        if stretches := self._unsettled():
-            system = self._system(0, 0, {})
-            for start, stop in stretches:
-                filtered = self._filtered(system.from_step(start), start, stop, system.design)
-                found, after = filtered.predicted(), slice(start + 1, stop)
-                means[after], variances[after] = found.means[1:], found.variances[1:]
+        self._across_gaps("predicted", Moments(means, variances))
         means[~complete_rows(columns)] = np.nan
         errors = self.values - means
         return Moments(

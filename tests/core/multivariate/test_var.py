@@ -7,9 +7,10 @@ from statsmodels.tsa.api import VAR
 
 from core.errors import InputError
 from core.families import load
-from core.model.components import component_table
+from core.model.components import component_table, forecast_component_table
 from core.model.document import to_document
 from core.model.paths import future_paths
+from core.model.state_space import viewed
 from core.multivariate.conditional import conditional_forecast
 from tests.support.panels import (
     macro,
@@ -147,6 +148,33 @@ def test_ragged_ends_gaps_and_conditions_equal_dense_conditioning():
     assert "unlikely_conditions" in codes(conditional_forecast(model, {"a": [9.0]}, 4, [95]))
 
 
+@pytest.mark.parametrize("late", [0, 3])
+@pytest.mark.parametrize("spec", JOINT[:2], ids=["var", "vecm"])
+def test_a_series_that_nearly_repeats_another_gives_what_their_difference_gives(spec, late):
+    apart, mixing = walks(120, 2) + sample(120), np.array([[1, 1], [0, 1e-3]])
+    apart[:late] = apart[100] = np.nan
+    one, other = (fitted(panel(values, 4), **spec) for values in (apart, apart @ mixing))
+    shift = one.estimate.n_effective / 2 * np.log(1e-3)
+    assert other.estimate.log_likelihood + shift == pytest.approx(
+        one.estimate.log_likelihood, abs=1e-7
+    )
+    views = (
+        lambda model: component_table(model)["filled"][100],
+        lambda model: forecast_component_table(model, 2)["filled"],
+        lambda model: conditional_forecast(model, {"a": [None, 25]}, 2, ()).point.reshape(2, 2),
+    )
+    for view in views:
+        assert_allclose(view(other), view(one) @ mixing, rtol=1e-6)
+
+
+def test_an_unstable_model_without_conditions_gives_its_plain_forecast():
+    values = (50 + walks(60, 3)) * 2.0 ** np.arange(60)[:, None]
+    model = fitted(panel(values), "vecm", lags=1, rank=1)
+    expected = model.forecast(2).table
+    assert_allclose(conditional_forecast(model, {}, 2, [80, 95]).table, expected)
+    assert_allclose(forecast_component_table(model, 2)["filled"].ravel(), expected[0])
+
+
 @pytest.mark.parametrize("gaps", [2, 40])
 def test_errors_around_gaps_equal_those_of_one_pass_over_the_whole_series(gaps):
     values, rng = walks(400, 6), np.random.default_rng(0)
@@ -156,6 +184,10 @@ def test_errors_around_gaps_equal_those_of_one_pass_over_the_whole_series(gaps):
     means, variances = inner.run(form, form.system.design).predicted()
     expected = values - means, variances + 0 * values
     assert_allclose(np.array(inner.one_step_errors())[:, 5:], np.array(expected)[:, 5:], atol=1e-7)
+    missing = np.isnan(values)
+    for view in "smoothed", "filtered", "predicted":
+        whole = np.array(viewed(inner.run(form, form.system.design), view))
+        assert_allclose(np.array(inner.components(view)["expected"])[:, missing], whole[:, missing])
 
 
 @every_family
