@@ -72,7 +72,8 @@ def pose(values: Floats, regressors: Mapping[str, Floats], structure: Structure)
     gaps = found.stop - found.start - found.observed
     names = list(regressors)
     rows = np.array([*regressors.values(), values])[:, found.start : found.stop]
-    sample = make_sample(rows, gaps, structure.differencing, structure.width)
+    shape = gaps, structure.differencing, structure.width
+    sample = make_sample(rows, *shape, to_search=True)
     white = sample.white()
     unknowns = white.shape[1] - len(rows)
     n_effective = len(white) - unknowns
@@ -88,9 +89,7 @@ def pose(values: Floats, regressors: Mapping[str, Floats], structure: Structure)
             staying = [index - unknowns for index in kept[unknowns:]]
             dropped = [name for index, name in enumerate(names) if index not in staying]
             names = [names[index] for index in staying]
-            sample = make_sample(
-                rows[[*staying, -1]], gaps, structure.differencing, structure.width
-            )
+            sample = make_sample(rows[[*staying, -1]], *shape, to_search=True)
         coefficients, squares, _ = regress_last(white[:, [*kept, -1]])
     exact = math.sqrt(squares / max(n_effective, 1)) <= EXACT * found.size
     return Problem(sample, names, dropped, n_effective, coefficients[unknowns:] if exact else None)

@@ -14,6 +14,7 @@ from core.arima.structure import Differencing, Structure
 from core.arrays import Floats
 from core.errors import InputError
 from core.limits import MAX_CELLS, MAX_OPERATIONS
+from core.numerics.lanes import LANES
 from core.numerics.optimiser import Minimum
 from core.statespace.filter import Moments
 
@@ -53,7 +54,9 @@ def costs(length: int, gaps: int, regressors: int, width: int, lost: int) -> tup
     return differenced, general
 
 
-def make_sample(rows: Floats, gaps: int, differencing: Differencing, width: int) -> Sample:
+def make_sample(
+    rows: Floats, gaps: int, differencing: Differencing, width: int, *, to_search: bool = False
+) -> Sample:
     """`rows` holds each regressor and then the data, whose first and last values are observed."""
     length = rows.shape[1]
     differenced, general = costs(length, gaps, len(rows) - 1, width, differencing.lost)
@@ -64,7 +67,8 @@ def make_sample(rows: Floats, gaps: int, differencing: Differencing, width: int)
             f"with {gaps} gaps and {len(rows) - 1} regressors, is more work than the limit allows. "
             "Use a shorter series or period, or fewer gaps.",
         )
-    if gaps and general < differenced:
+    # Differencing takes a search's points eight at a time, and the general filter one by one.
+    if gaps and general * (LANES if to_search else 1) < differenced:
         return StateSample(rows, differencing)
     return DifferencedSample(rows, differencing, np.isnan(rows[-1]) if gaps else None)
 

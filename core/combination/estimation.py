@@ -149,9 +149,9 @@ def _backtest(spec: CombinationSpec, members: list[Spec], series: Series) -> Flo
     windows = []
     for origin in range(stop - horizon, horizon, -horizon)[:BACKTEST_WINDOWS]:
         past, later = series.part(0, origin), series.part(origin, origin + horizon)
-        errors = np.array(
-            [_error(m, _latest(past) if spec.robust else past, later) for m in members]
-        )
+        past = _latest(past) if spec.robust else past
+        future = series.regressors_after(origin, horizon)
+        errors = np.array([_error(member, past, later, future) for member in members])
         if np.isfinite(errors).any():
             windows.append(np.fmin(errors, errors[np.isfinite(errors)].max()))
     if not windows and not spec.robust:
@@ -163,9 +163,8 @@ def _backtest(spec: CombinationSpec, members: list[Spec], series: Series) -> Flo
     return np.mean(windows, axis=0) if windows else None
 
 
-def _error(member: Spec, past: Series, later: Series) -> float:
+def _error(member: Spec, past: Series, later: Series, future: Mapping[str, list[float]]) -> float:
     known = ~np.isnan(later.values)
-    future = {name: np.nan_to_num(column).tolist() for name, column in later.regressors.items()}
     try:
         point = fit(member, past).forecast(len(later), (), future).point
     except InputError:

@@ -21,6 +21,7 @@ from core.model.fitting import load
 from core.model.forecast import limits_of
 from core.model.predictive import CENTRE, Predictive
 from core.model.regression import effect
+from core.model.student import normal_if_mean_needed
 from core.numerics.extent import extent
 from core.series.series import Series
 from core.statespace.filter import Moments
@@ -77,10 +78,10 @@ class ConditionedCombination(Conditioned):
         return member.with_effects({n: future[n] for n in member.spec.regressors or ()}, horizon)
 
     def forecast(self, horizon: int, future: Regressors) -> Pool:
-        each = [
-            functools.partial(_in_units, m, m.predictive(horizon, self._given(m, horizon, future)))
-            for m in self.members
-        ]
+        each = []
+        for member in self.members:
+            own = member.predictive(horizon, self._given(member, horizon, future))
+            each.append(functools.partial(_in_units, member, normal_if_mean_needed(own, self.spec)))
         shift = self._effect(future, horizon)
         return Pool(each, self.weights, shift, self.spec.robust, self._widening)
 

@@ -14,7 +14,6 @@ from core.model.fitted import FittedModel
 from core.model.fitting import fit, parse_spec, takes_several
 from core.model.forecast import Forecast
 from core.model.spec import Spec
-from core.numerics.gaps import interpolated
 from core.series.panel import member, observed_spans
 from core.series.series import Series
 
@@ -51,14 +50,11 @@ def walk(
 ) -> Iterator[Attempt]:
     """The model and its forecast at each origin."""
     model = None
-    # A regressor is unknown only at a gap, but a dynamic model carries it on to later steps.
-    regressors = {name: interpolated(column) for name, column in series.regressors.items()}
     for origin in origins:
         try:
             known = plan.training(history, origin)
             model = first_model(known) if plan.refit or model is None else model.advance(known)
-            steps = origin + np.arange(plan.horizon)
-            future = {name: x.take(steps, mode="clip").tolist() for name, x in regressors.items()}
+            future = series.regressors_after(origin, plan.horizon)
             yield model, model.forecast(plan.horizon, plan.levels, future)
         except InputError as error:
             yield error

@@ -124,7 +124,7 @@ def _fit_calibrated(spec: Spec, series: Series) -> FittedModel:
     errors = np.full((len(origins), horizon), np.nan)
     for row, origin in zip(errors, origins.tolist(), strict=True):
         later = inner.part(origin, origin + horizon)
-        future = {name: list(np.nan_to_num(x)) for name, x in later.regressors.items()}
+        future = inner.regressors_after(origin, horizon)
         with contextlib.suppress(InputError):
             past = fit(bare, inner.part(0, origin))
             reach, columns, _ = past.future(len(later), future)

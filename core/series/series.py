@@ -9,6 +9,7 @@ from core.arrays import Floats
 from core.errors import InputError, listing
 from core.limits import MAX_CELLS, MAX_MAGNITUDE
 from core.numerics.extent import extent
+from core.numerics.gaps import interpolated
 from core.series.grid import Grid
 
 UNDATED = Grid()
@@ -42,6 +43,13 @@ class Series:
         regressors = {name: column[start:stop] for name, column in self.regressors.items()}
         grid = self.grid.shifted(start)
         return replace(self, values=self.values[start:stop], grid=grid, regressors=regressors)
+
+    def regressors_after(self, origin: int, horizon: int) -> dict[str, list[float]]:
+        """For a forecast from a past origin. One is unknown only at a gap, but a dynamic model
+        carries it on to later steps, so it is bridged.
+        """
+        steps = np.arange(origin, origin + horizon).clip(max=len(self) - 1)
+        return {name: interpolated(x)[steps].tolist() for name, x in self.regressors.items()}
 
     def columns(self) -> Floats:
         """The values and then each regressor, one a row."""

@@ -54,6 +54,16 @@ def _sandwich(
 
 
 @subroutine
+def _symmetrise(square: Floats, m: int, width: int) -> None:
+    """No observation corrects a lopsided rounding error, so an explosive T would blow it up."""
+    stride = width * LANES
+    for i in range(m):
+        for j in range(i):
+            mean = (square[i * stride + j] + square[j * stride + i]) / 2
+            square[i * stride + j] = square[j * stride + i] = mean
+
+
+@subroutine
 def _combine(weights: Floats, matrix: Floats, result: Floats, width: int) -> None:
     """result = weights' matrix."""
     for j in range(width):
@@ -178,6 +188,8 @@ def filter_steps(
             A[i * across * LANES + c - 1] += drive[min(t, len(drive) - 1), i]
         if not steady:
             _sandwich(rows, columns, values, P, spare_P, m, wide)
+            if t % 4 == 0:
+                _symmetrise(P, m, wide)
             if t < len(disturbance):
                 for i in range(m):
                     _copy(disturbance[t, i], Q[i * wide * LANES :][:m])
@@ -238,6 +250,8 @@ def smooth_steps(
         r, spare_r = spare_r, r
         if with_variances:
             _sandwich(columns, rows, values, N, spare_N, m, wide)
+            if t % 4 == 0:
+                _symmetrise(N, m, wide)
 
         for s in range(p - 1, -1, -1):
             if not variances[t, s] > 0:

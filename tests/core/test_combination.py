@@ -116,3 +116,11 @@ def test_a_wild_last_value_is_kept_and_flagged():
     found = spikes([*arma(50), 40])
     assert found.last_is_unusual
     assert found.values[-1] == 40
+
+
+def test_a_member_with_students_tails_still_has_a_mean_after_a_transform():
+    values = np.exp(arma(6))
+    spec = {"transform": "log", "bias_adjust": True}
+    alone = fitted(plain(values), "mean", **spec).forecast(2).point
+    combined = fitted(plain(values), "combination", members=[{"type": "mean"}] * 2, **spec)
+    assert_allclose(combined.forecast(2).point, alone)

@@ -112,3 +112,21 @@ def test_stationary_covariance_of_an_autoregression():
     assert stationary_covariance(0.999 * one, one) == pytest.approx(1 / (1 - 0.999**2))
     assert np.isnan(stationary_covariance(one, one)).all()
     assert np.isnan(stationary_covariance(1.5 * one, one)).all()
+
+
+def test_rounding_does_not_grow_under_an_explosive_transition():
+    """With every state seen, the past and the future matter only through the nearest steps."""
+    moves = np.array([[1.2, 0.3, 0], [-0.4, 1.1, 0.2], [0.1, 0, 1.3]])
+    shocks = np.array([[1, 0.5, 0.2], [0.5, 2, 0.3], [0.2, 0.3, 1]])
+    zeros = np.zeros((1, 3))
+    system = System(
+        np.eye(3)[None], zeros, moves[None], shocks[None], zeros, zeros[0], shocks, zeros[0] > 0
+    )
+    data = np.random.default_rng(0).normal(size=(400, 3))
+    data[5::7, 0] = np.nan
+    filtered = kalman_filter(system, data, readout=whole_state(system))
+    conditional = np.diag(np.linalg.cholesky(shocks)) ** 2
+    assert_allclose(filtered.variances[2::7], np.tile(conditional, (57, 1)))
+    precision = np.linalg.inv(shocks)
+    between = 1 / (precision + moves.T @ precision @ moves)[0, 0]
+    assert_allclose(smooth(filtered).readout().variances[5::7, 0], between)
