@@ -1,53 +1,67 @@
-"""Automatic ARIMA against statsforecast's: accuracy and CPU time on the same M3 series."""
+"""Automatic ARIMA against its peers': accuracy and CPU time on the same M3 series."""
 
 import os
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.datasets import PERIODS, Case, m3
+from benchmarks.datasets import PERIODS, Case, in_shares_of_m3, m3
 from benchmarks.ours import fitted
 from benchmarks.report import milliseconds, table
 
 # statsforecast takes about an hour for all of M3.
 PEER_SERIES = int(os.environ.get("PEER_SERIES", 60))
+NAMES = "Statecast", "rustima", "statsforecast", "R"
 
 
 def ours(case: Case) -> np.ndarray:
     return fitted(case.train, case.period, type="auto_arima").forecast(len(case.test)).point
 
 
-def theirs(case: Case) -> np.ndarray:
-    return peers.statsforecast_auto_arima(case.train, case.period, len(case.test))
+def timed(method: Callable[[Case], np.ndarray], cases: list[Case]) -> tuple[float, list]:
+    started = time.process_time()
+    points = [method(case) for case in cases]
+    return time.process_time() - started, points
 
 
-def compared(kind: str) -> list[str]:
+def in_r(cases: list[Case]) -> tuple[float, list]:
+    task = {"period": cases[0].period, "horizon": len(cases[0].test)}
+    done = peers.run_r("auto_arima.R", task | {"series": [case.train.tolist() for case in cases]})
+    return done["seconds"], done["points"]
+
+
+def peer(method: Callable[..., np.ndarray]) -> Callable[[Case], np.ndarray]:
+    return lambda case: method(case.train, case.period, len(case.test))
+
+
+def compared(kind: str) -> np.ndarray:
+    """Rows of mean seconds and of MASE. They take turns, so that a busy machine slows all alike."""
     cases = m3(kind, PEER_SERIES)
-    ours(cases[0]), theirs(cases[0])
-    results = np.zeros((2, 2))
-    for case in cases:
-        for row, method in zip(results, (ours, theirs), strict=True):
-            started = time.process_time()
-            forecast = method(case)
-            row += time.process_time() - started, case.mase(forecast)
-    (own, own_mase), (peer, peer_mase) = results / len(cases)
-    return [
-        kind,
-        milliseconds(own),
-        milliseconds(peer),
-        f"{peer / own:.0f}x",
-        f"{own_mase:.3f}",
-        f"{peer_mase:.3f}",
-    ]
+    methods = ours, peer(peers.rustima_auto_arima), peer(peers.statsforecast_auto_arima)
+    for method in methods:
+        method(cases[0])
+    totals = np.zeros((2, len(NAMES)))
+    for first in range(0, len(cases), 15):
+        some = cases[first : first + 15]
+        runs = [*(timed(method, some) for method in methods), in_r(some)]
+        totals += np.transpose([(spent, sum(map(Case.mase, some, p))) for spent, p in runs])
+    return totals / len(cases)
 
 
 def main() -> None:
+    found = {kind: compared(kind) for kind in PERIODS}
+    found["all"] = in_shares_of_m3(found)
     table(
-        f"auto_arima: up to {PEER_SERIES} M3 series of each kind",
-        ["Series", "Statecast", "statsforecast", "Ratio", "MASE", "statsforecast's MASE"],
-        map(compared, PERIODS),
+        f"auto_arima: CPU time a series, on {PEER_SERIES} M3 series of each kind",
+        ["Series", *NAMES, "Against the fastest"],
+        (
+            [kind, *map(milliseconds, spent), f"{spent[1:].min() / spent[0]:.0f}x"]
+            for kind, (spent, _) in found.items()
+        ),
     )
+    table("auto_arima: MASE on those series", NAMES, [[f"{s:.3f}" for s in found["all"][1]]])
     scores = {kind: [case.mase(ours(case)) for case in m3(kind)] for kind in PERIODS}
     scores["all"] = [score for kind in PERIODS for score in scores[kind]]
     table(

@@ -35,6 +35,11 @@ def m3(kind: str, count: int | None = None) -> list[Case]:
     return [cases[i] for i in np.linspace(0, len(cases) - 1, count).astype(int)]
 
 
+def in_shares_of_m3(by_kind: dict[str, np.ndarray]) -> np.ndarray:
+    """From a mean for each kind of series, the mean over all of M3."""
+    return np.average(list(by_kind.values()), axis=0, weights=[len(m3(kind)) for kind in by_kind])
+
+
 def m4(kind: str) -> list[Case]:
     """From `m4_<kind>_odd.csv` in the folder BENCH_DATA: a row a series, its id and then its values
     with the test period last. Empty if there is no such file."""

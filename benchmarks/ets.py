@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from benchmarks.datasets import PERIODS, Case, m3
+from benchmarks.datasets import PERIODS, Case, in_shares_of_m3, m3
 from benchmarks.ours import fitted
 from benchmarks.report import milliseconds, table
 from core.model.forecast import Forecast
@@ -29,7 +29,8 @@ def theirs(case: Case) -> np.ndarray:
     return model.forecast(case.train, len(case.test), level=[80, 95])["mean"]
 
 
-def compared(kind: str) -> list[str]:
+def compared(kind: str) -> np.ndarray:
+    """Rows of mean seconds and of MASE: ours, then theirs."""
     cases, methods = m3(kind, PEER_SERIES), (lambda case: ours(case).point, theirs)
     for case in cases:
         ours(case)  # between them, the series load every kernel
@@ -41,9 +42,13 @@ def compared(kind: str) -> list[str]:
         points = [methods[index](case) for case in handful]
         seconds[index] += time.process_time() - started
         scores[index] += sum(map(Case.mase, handful, points))
-    times = map(milliseconds, seconds / len(cases))
-    ratio = f"{seconds[1] / seconds[0]:.0f}x"
-    return [kind, *times, ratio, *(f"{score / len(cases):.3f}" for score in scores)]
+    return np.array([seconds, scores]) / len(cases)
+
+
+def row(kind: str, found: np.ndarray) -> list[str]:
+    (own, peer), scores = found
+    ratio = f"{peer / own:.0f}x"
+    return [kind, milliseconds(own), milliseconds(peer), ratio, *(f"{s:.3f}" for s in scores)]
 
 
 def likelihood_gaps(case: Case) -> list[float]:
@@ -98,10 +103,12 @@ def accuracy(name: str, spec: dict[str, object]) -> list[str]:
 
 
 def main() -> None:
+    found = {kind: compared(kind) for kind in PERIODS}
+    found["all"] = in_shares_of_m3(found)
     table(
         f"Automatic ETS with intervals: up to {PEER_SERIES} M3 series of each kind",
         ["Series", "Statecast", "statsforecast", "Ratio", "MASE", "statsforecast's MASE"],
-        map(compared, PERIODS),
+        itertools.starmap(row, found.items()),
     )
     table(
         f"ETS log-likelihood against statsforecast's, for the same model, to within {TIE:g}",

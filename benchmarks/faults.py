@@ -1,6 +1,6 @@
 """Rounds of kill -9 during writes and jobs: on the server, a worker, the broker and PostgreSQL.
 
-`python -m benchmarks.faults [fault ...] [--rounds 20] [--series 500]`
+`python -m benchmarks.faults [fault ...] [--rounds 20] [--series 200]`
 """
 
 import argparse
@@ -24,7 +24,7 @@ from benchmarks.services import Service, family, is_gone, kill, postgresql, rabb
 from tests.support.http import STATECAST, free_port, ok
 
 FAULTS = "server", "worker", "broker", "postgresql"
-ROUNDS, SERIES = 20, 500
+ROUNDS, SERIES = 20, 200
 
 
 class Ledger:
@@ -84,8 +84,8 @@ class Ledger:
 def deployment(fault: str, folder: Path) -> Iterator[tuple[httpx.Client, dict[str, Service]]]:
     """The server alone on SQLite for its own fault, and else with Celery and PostgreSQL."""
     port, parts = free_port(), {}
-    settings = {"DATABASE_URL": f"sqlite:///{folder}/statecast.db", "JOB_LEASE_SECONDS": "2"}
-    settings["LOG_LEVEL"] = "warning"
+    settings = {"DATABASE_URL": f"sqlite:///{folder}/statecast.db"}
+    settings |= {"JOB_LEASE_SECONDS": "2", "LOG_LEVEL": "warning"} if fault else {}
     with contextlib.ExitStack() as stack:
         if fault != "server":
             parts["postgresql"], settings["DATABASE_URL"] = stack.enter_context(postgresql(folder))

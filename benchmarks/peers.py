@@ -81,3 +81,11 @@ def rustima_arima(values: np.ndarray, order: Order, seasonal: Order) -> None:
     fit = rustima.sarimax_fit(values, order, (*seasonal, PERIOD), **options)
     parameters = np.array(fit["params"])
     rustima.sarimax_forecast(values, order, (*seasonal, PERIOD), parameters, HORIZON, **options)
+
+
+def rustima_auto_arima(values: np.ndarray, period: int, horizon: int) -> np.ndarray:
+    """With its defaults."""
+    import rustima
+
+    chosen = rustima.auto_arima(values, s=period if period > 1 else 0)
+    return chosen.result.forecast(horizon).predicted_mean

@@ -1,62 +1,107 @@
-"""A real server on loopback: the time to become ready, and the batch route's whole cost."""
+"""A real server on loopback: its starts, the batch route's whole cost, and its use of two cores."""
 
 import json
+import os
 import tempfile
 import time
+from typing import Any
 
-import httpx
 import numpy as np
 import psutil
 
 from benchmarks import peers
 from benchmarks.datasets import m3
-from benchmarks.report import cpu_seconds, milliseconds, race, table
+from benchmarks.report import check, cpu_seconds, milliseconds, race, table
+from benchmarks.services import family, own_server, tree_cpu_seconds, wait_until
+from benchmarks.traffic import Connection
 from tests.support.http import server
 from tests.support.samples import AIRLINE
 
-
-def seconds_to_ready(url: str, cache: str) -> str:
-    started = time.perf_counter()
-    with server(url, NUMBA_CACHE_DIR=cache):
-        return f"{time.perf_counter() - started:.1f} s"
+FIRST_START, LATER_START, LEAST_SPEEDUP = 30, 3, 1.8
+SERIES = [np.log(case.train) for case in m3("monthly")]
 
 
-def batch_row(process: psutil.Process, client: httpx.Client) -> list[str]:
-    series = [np.log(case.train) for case in m3("monthly")]
-    items = [
-        {"id": index, "values": values.tolist(), "start": "1990-01-01", "freq": "MS"}
-        for index, values in enumerate(series)
-    ]
-    body = json.dumps({"series": items, "horizon": 18, "model": AIRLINE})
+def starts() -> list[float]:
+    """The first, and the median of five after every kernel has been compiled."""
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = []
+        for _ in range(6):
+            started = time.perf_counter()
+            with server(f"sqlite:///{folder}/statecast.db", NUMBA_CACHE_DIR=folder) as (process, _):
+                seconds.append(time.perf_counter() - started)
+                settle(psutil.Process(process.pid))
+    return [seconds[0], float(np.median(seconds[1:]))]
 
-    def ours() -> float:
-        before = sum(process.cpu_times()[:2])
-        answer = client.post(
-            "/v1/forecast/batch", content=body, headers={"content-type": "application/json"}
-        )
-        assert answer.text.count('"forecast"') == len(series)
-        return (sum(process.cpu_times()[:2]) - before) / len(series)
 
+def settle(process: psutil.Process) -> None:
+    def is_idle() -> bool:
+        before = tree_cpu_seconds(process)
+        time.sleep(1)
+        return tree_cpu_seconds(process) - before < 0.05
+
+    wait_until(is_idle, "the server to be idle")
+
+
+class Batch:
+    """All the monthly M3 series in one request."""
+
+    def __init__(self, process: psutil.Process, port: int, model: dict[str, Any]) -> None:
+        self._process, self._connection = process, Connection(port)
+        grid = {"start": "1990-01-01", "freq": "MS"}
+        items = [{"id": i, "values": values.tolist(), **grid} for i, values in enumerate(SERIES)]
+        self._body = json.dumps({"series": items, "horizon": 18, "model": model}).encode()
+        self.wall_seconds()  # starts the processes that the server wants for it
+        settle(process)
+
+    def wall_seconds(self) -> float:
+        started = time.perf_counter()
+        _, answer = self._connection.send("POST", "/v1/forecast/batch", self._body)
+        seconds = time.perf_counter() - started
+        assert answer.count(b'"forecast"') == len(SERIES)
+        return seconds
+
+    def cpu_seconds(self) -> float:
+        before = tree_cpu_seconds(self._process)
+        self.wall_seconds()
+        return (tree_cpu_seconds(self._process) - before) / len(SERIES)
+
+
+def against_statsforecast(batch: Batch) -> list[str]:
     def theirs() -> float:
-        return cpu_seconds(
-            lambda y: peers.statsforecast_arima(y, (0, 1, 1), (0, 1, 1)), series[::14]
-        )
+        airline = (0, 1, 1), (0, 1, 1)
+        return cpu_seconds(lambda y: peers.statsforecast_arima(y, *airline), SERIES[::14])
 
-    own, peer = race({"ours": ours, "theirs": theirs}).values()
+    own, peer = race({"ours": batch.cpu_seconds, "theirs": theirs}).values()
     return [milliseconds(own), milliseconds(peer), f"{peer / own:.0f}x"]
 
 
+def pin(process: psutil.Process, cores: list[int]) -> None:
+    for member in family(process.pid):
+        for thread in member.threads():
+            os.sched_setaffinity(thread.id, cores)
+
+
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        url = f"sqlite:///{folder}/statecast.db"
-        starts = [seconds_to_ready(url, folder) for _ in range(2)]
-        table("From the command to /readyz", ["First start", "Later starts"], [starts])
-        with server(url, NUMBA_CACHE_DIR=folder) as (process, client):
-            running = psutil.Process(process.pid)
-            while running.children() or running.cpu_percent(1) > 10:  # the rest is compiling
-                time.sleep(0.2)
-            table(
-                "The airline model on all monthly M3 series: CPU time a series",
-                ["Server, through the batch route", "statsforecast, in process", "Ratio"],
-                [batch_row(running, client)],
-            )
+    first, later = starts()
+    shown = [f"{first:.1f} s", f"{later:.1f} s"]
+    table("From the command to /readyz", ["First start", "Later starts"], [shown])
+    targets = [("First start, s", first, "≤", FIRST_START), ("Later, s", later, "≤", LATER_START)]
+    cores, rows = sorted(os.sched_getaffinity(0)), []
+    with own_server(STATECAST_WORKERS="1") as one, own_server(STATECAST_WORKERS="2") as two:
+        pin(one[0], cores[:1])
+        pin(two[0], cores[:2])
+        models = {"`auto`": {"type": "auto"}, "`ets`": {"type": "ets"}, "airline": AIRLINE}
+        for name, model in models.items():
+            alone, paired = Batch(*one, model), Batch(*two, model)
+            timers = {"one": alone.wall_seconds, "two": paired.wall_seconds}
+            slow, quick = race(timers, rounds=3 if name == "`auto`" else 10).values()
+            rows.append([name, f"{slow:.2f} s", f"{quick:.2f} s", f"{slow / quick:.2f}x"])
+            if name == "`auto`":
+                targets.append(("A batch of `auto`, two cores", slow / quick, "≥", LEAST_SPEEDUP))
+        table(
+            "The airline model on all monthly M3 series: CPU time a series",
+            ["Server, through the batch route", "statsforecast, in process", "Ratio"],
+            [against_statsforecast(paired)],
+        )
+    table("A batch of those series", ["Model", "One core", "Two cores", "Speed-up"], rows)
+    check(targets)

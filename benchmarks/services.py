@@ -18,16 +18,27 @@ from tests.support.http import STATECAST, free_port, server
 PATIENCE = 300
 
 
-def wait_until(condition: Callable[[], object], what: str, seconds: float = PATIENCE) -> None:
+def wait_until(
+    condition: Callable[[], object], what: str, seconds: float = PATIENCE, every: float = 0.05
+) -> None:
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, f"Waited {seconds:g} s for {what}."
-        time.sleep(0.05)
+        time.sleep(every)
 
 
 def family(pid: int) -> list[psutil.Process]:
     parent = psutil.Process(pid)
     return [parent, *parent.children(recursive=True)]
+
+
+def tree_cpu_seconds(process: psutil.Process) -> float:
+    """With all that it has started, whether or not that has ended."""
+    total = 0.0
+    for member in family(process.pid):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            total += sum(member.cpu_times()[:4])
+    return total
 
 
 def kill(victims: list[psutil.Process]) -> None:
@@ -50,6 +61,8 @@ def _listens(port: int) -> bool:
 
 class Service:
     """A command that can be killed, with all that it started, and run again."""
+
+    address = ""
 
     def __init__(
         self, command: list[str], log: Path, ready: Callable[[], object], **options: Any
@@ -98,8 +111,9 @@ def postgresql(folder: Path) -> Iterator[tuple[Service, str]]:
         lambda: subprocess.call([programs / "pg_isready", "-q", "-U", "statecast", *address]) == 0,
         **options,
     )
+    service.address = f"postgresql://statecast@127.0.0.1:{port}/postgres"
     with service.running():
-        yield service, f"postgresql://statecast@127.0.0.1:{port}/postgres"
+        yield service, service.address
 
 
 @contextlib.contextmanager

@@ -90,7 +90,7 @@ class User:
         self._send("DELETE", f"/v1/series/{self._name}?cascade=true", expected=204)
 
     def upload(self) -> None:
-        self._send("POST", "/v1/forecast/file?horizon=12", FILE.encode())
+        self._send("POST", "/v1/forecast/file?horizon=12", FILE)
 
     def decompose(self) -> None:
         body = {"series": self._random.choice(SERIES), "method": {"type": "stl"}}

@@ -30,12 +30,11 @@ class Connection:
         self._last_used = 0.0
 
     def send(self, method: str, path: str, body: Any = None) -> tuple[int, bytes]:
-        """Bytes go as a file, and anything else as JSON."""
+        """Text goes as a CSV file, and anything else as JSON; bytes are that already."""
         if time.monotonic() - self._last_used > 4:  # the server hangs up after five seconds
             self._socket.close()
-        is_file = isinstance(body, bytes)
-        content = body if is_file or body is None else json.dumps(body).encode()
-        kind = "text/csv" if is_file else "application/json"
+        content = body if isinstance(body, str | bytes | None) else json.dumps(body).encode()
+        kind = "text/csv" if isinstance(body, str) else "application/json"
         self._socket.request(method, path, content, {"content-type": kind})
         answer = self._socket.getresponse()
         content = answer.read()
