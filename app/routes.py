@@ -27,12 +27,7 @@ LATER = (
     "backtests.routes",
     "aggregates.routes",
     "decompose.routes",
-    "analysis.moving_average",
-    "analysis.identification",
-    "analysis.unit_root",
-    "analysis.cointegration",
-    "analysis.causality",
-    "analysis.dynamics",
+    "analysis.routes",
     "operations.metrics",
 )
 

@@ -5,21 +5,20 @@ from typing import Annotated, Literal
 from fastapi import Response
 from pydantic import Field
 
+from app.analysis.service import analyse, calculate
+from app.analysis.subjects import OneSeries
 from app.examples import examples
 from app.forecasts.schemas import ModelSummary
-from app.http.responses import TABLE, WHICH_TABLE, Format, Rendered, Row, Warned, render
+from app.http.responses import TABLE, WHICH_TABLE, Row, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import VISITS
-from app.runtime import CurrentRuntime
-from app.series.schemas import SeriesSource
-from app.series.service import resolve
+from app.replies import TableReply
 from core.analysis.arma import ArmaProcess, properties
 from core.arfima.spec import ArfimaSpec
 from core.arima.spec import ArimaSpec
 from core.identification.beveridge_nelson import beveridge_nelson
 from core.identification.nested import nested_tests
 from core.model.effects import Fixed
-from core.schema import Record
 
 router = resource_router("/analysis", "Analysis")
 
@@ -34,8 +33,7 @@ class ArmaAnswer(Warned):
     spectrum: list[Row] = Field(description="`frequency`, `period`, `density`")
 
 
-class NestedRequest(Record):
-    series: SeriesSource
+class NestedRequest(OneSeries):
     model: Annotated[ArimaSpec | ArfimaSpec, Field(discriminator="type")]
     """The larger model."""
     restrictions: Annotated[
@@ -52,8 +50,7 @@ class NestedAnswer(Warned):
     restricted_model: ModelSummary
 
 
-class BeveridgeNelsonRequest(Record):
-    series: SeriesSource
+class BeveridgeNelsonRequest(OneSeries):
     model: ArimaSpec
     """With one difference, and no seasonal one."""
 
@@ -65,61 +62,39 @@ class BeveridgeNelsonAnswer(Warned):
     components: list[Row] = Field(description="`time`, `observed`, `trend`, `cycle`")
 
 
+_VISITS = {
+    "series": {"values": VISITS},
+    "model": {"type": "arima", "order": [2, 1, 0], "drift": True},
+}
+NESTED = examples(no_second_lag=_VISITS | {"restrictions": {"ar2": 0}})
+
+
 @router.post("/arma-properties", response_model=ArmaAnswer | list[Row], responses=TABLE)
 async def arma_properties(
     request: Annotated[ArmaProcess, examples(cycle={"ar": [1.2, -0.5], "ma": [0.4]})],
-    runtime: CurrentRuntime,
-    format: Format = "json",
+    reply: TableReply,
     table: Annotated[Literal["lags", "roots", "spectrum"], WHICH_TABLE] = "lags",
 ) -> Response:
     """Roots, invertible form, weights, autocorrelations and spectrum of given coefficients."""
-    return (await runtime.compute(lambda: render(properties(request), table, format))).response()
+    return await calculate(reply, properties, request, table)
 
 
 @router.post("/nested-test", response_model=NestedAnswer | list[Row], responses=TABLE)
-async def nested_test(
-    request: Annotated[
-        NestedRequest,
-        examples(
-            no_second_lag={
-                "series": {"values": VISITS},
-                "model": {"type": "arima", "order": [2, 1, 0], "drift": True},
-                "restrictions": {"ar2": 0},
-            }
-        ),
-    ],
-    runtime: CurrentRuntime,
-    format: Format = "json",
-) -> Response:
+async def nested_test(request: Annotated[NestedRequest, NESTED], reply: TableReply) -> Response:
     """Whether a smaller model will do: likelihood-ratio, Wald and score tests."""
-
-    def work() -> Rendered:
-        series, notices = resolve(runtime.database, request.series)
-        found = nested_tests(series, request.model, request.restrictions)
-        return render(found | {"warnings": [*notices, *found["warnings"]]}, "tests", format)
-
-    return (await runtime.compute(work)).response()
+    return await analyse(
+        reply,
+        lambda series, asked: nested_tests(series, asked.model, asked.restrictions),
+        request,
+        "tests",
+    )
 
 
 @router.post("/beveridge-nelson", response_model=BeveridgeNelsonAnswer | list[Row], responses=TABLE)
 async def permanent_and_transitory(
-    request: Annotated[
-        BeveridgeNelsonRequest,
-        examples(
-            visits={
-                "series": {"values": VISITS},
-                "model": {"type": "arima", "order": [2, 1, 0], "drift": True},
-            }
-        ),
-    ],
-    runtime: CurrentRuntime,
-    format: Format = "json",
+    request: Annotated[BeveridgeNelsonRequest, examples(visits=_VISITS)], reply: TableReply
 ) -> Response:
     """A series as a random walk and a cycle that dies out."""
-
-    def work() -> Rendered:
-        series, notices = resolve(runtime.database, request.series)
-        found = beveridge_nelson(series, request.model)
-        return render(found | {"warnings": [*notices, *found["warnings"]]}, "components", format)
-
-    return (await runtime.compute(work)).response()
+    return await analyse(
+        reply, lambda series, asked: beveridge_nelson(series, asked.model), request, "components"
+    )

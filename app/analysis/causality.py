@@ -4,18 +4,19 @@ from typing import Annotated, Literal
 
 from fastapi import Response
 
-from app.analysis.hypotheses import Subject, answer
+from app.analysis.service import analyse
+from app.analysis.subjects import Transformed
 from app.examples import examples
-from app.http.responses import TABLE, WHICH_TABLE, Answer, Format, Row, Warned
+from app.http.responses import TABLE, WHICH_TABLE, Answer, Row, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import SHOP
-from app.runtime import CurrentRuntime
+from app.replies import TableReply
 from core.analysis.causality import CausalityOptions, causality_report
 
 router = resource_router("/analysis", "Analysis")
 
 
-class CausalityRequest(CausalityOptions, Subject):
+class CausalityRequest(CausalityOptions, Transformed):
     pass
 
 
@@ -72,13 +73,8 @@ EXAMPLES = examples(
 @router.post("/causality", response_model=CausalityAnswer | list[Row], responses=TABLE)
 async def causality(
     request: Annotated[CausalityRequest, EXAMPLES],
-    runtime: CurrentRuntime,
-    format: Format = "json",
-    table: Annotated[
-        Literal["tests", "by_lag", "by_frequency"],
-        WHICH_TABLE,
-    ] = "tests",
+    reply: TableReply,
+    table: Annotated[Literal["tests", "by_lag", "by_frequency"], WHICH_TABLE] = "tests",
 ) -> Response:
     """Which series help to predict which, by how much, and at what lags and frequencies."""
-    arguments = runtime.database, request, causality_report, table, format
-    return (await runtime.compute(lambda: answer(*arguments))).response()
+    return await analyse(reply, causality_report, request, table)

@@ -4,19 +4,21 @@ from typing import Annotated, Literal
 
 from fastapi import Response
 
-from app.analysis.hypotheses import OutcomeRow, Subject, answer
+from app.analysis.service import analyse
+from app.analysis.subjects import Transformed
+from app.analysis.unit_root import OutcomeRow
 from app.examples import examples
-from app.http.responses import TABLE, WHICH_TABLE, Answer, Format, Row, Warned
+from app.http.responses import TABLE, WHICH_TABLE, Answer, Row, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import SHOP
-from app.runtime import CurrentRuntime
+from app.replies import TableReply
 from core.analysis.cointegration import CointegrationOptions, cointegration_report
 from core.analysis.cointegration_johansen import Case
 
 router = resource_router("/analysis", "Analysis")
 
 
-class CointegrationRequest(CointegrationOptions, Subject):
+class CointegrationRequest(CointegrationOptions, Transformed):
     pass
 
 
@@ -60,10 +62,8 @@ EXAMPLES = examples(
 @router.post("/cointegration", response_model=CointegrationAnswer | list[Row], responses=TABLE)
 async def cointegration(
     request: Annotated[CointegrationRequest, EXAMPLES],
-    runtime: CurrentRuntime,
-    format: Format = "json",
+    reply: TableReply,
     table: Annotated[Literal["tests", "relations"], WHICH_TABLE] = "tests",
 ) -> Response:
     """Whether series are tied in the long run: Johansen, Engle-Granger and Phillips-Ouliaris."""
-    arguments = runtime.database, request, cointegration_report, table, format
-    return (await runtime.compute(lambda: answer(*arguments))).response()
+    return await analyse(reply, cointegration_report, request, table)

@@ -5,21 +5,21 @@ from typing import Annotated
 from fastapi import Response
 from pydantic import Field
 
-from app.analysis.hypotheses import Subject, answer
+from app.analysis.service import analyse
+from app.analysis.subjects import OneTransformed, Transformed
 from app.examples import examples
-from app.http.responses import TABLE, Answer, Format, Row, Warned
+from app.http.responses import TABLE, Answer, Row, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import SHOP, VISITS
-from app.runtime import CurrentRuntime
-from app.series.schemas import SeriesSource
+from app.replies import TableReply
 from core.analysis.corner import CornerOptions, corner
 from core.analysis.correlogram import CorrelogramOptions, correlogram, cross_correlogram
 
 router = resource_router("/analysis", "Analysis")
 
 
-class CorrelogramRequest(CorrelogramOptions, Subject):
-    series: SeriesSource
+class CorrelogramRequest(CorrelogramOptions, OneTransformed):
+    pass
 
 
 class CorrelogramRow(Answer):
@@ -41,7 +41,7 @@ class CorrelogramAnswer(Warned):
     correlogram: list[CorrelogramRow]
 
 
-class CrossCorrelationRequest(CorrelogramOptions, Subject):
+class CrossCorrelationRequest(CorrelogramOptions, Transformed):
     """For two series."""
 
 
@@ -51,8 +51,8 @@ class CrossCorrelationAnswer(Warned):
     correlations: list[Row] = Field(description="`lag`, `correlation`, `bound`")
 
 
-class CornerRequest(CornerOptions, Subject):
-    series: SeriesSource
+class CornerRequest(CornerOptions, OneTransformed):
+    pass
 
 
 class CornerAnswer(Warned):
@@ -68,12 +68,10 @@ async def autocorrelations(
     request: Annotated[
         CorrelogramRequest, examples(changes={"series": {"values": VISITS}, "differences": 1})
     ],
-    runtime: CurrentRuntime,
-    format: Format = "json",
+    reply: TableReply,
 ) -> Response:
     """Plain, partial and inverse autocorrelations, with bounds and tests of white noise."""
-    arguments = runtime.database, request, correlogram, "correlogram", format
-    return (await runtime.compute(lambda: answer(*arguments))).response()
+    return await analyse(reply, correlogram, request, "correlogram")
 
 
 @router.post(
@@ -83,12 +81,10 @@ async def cross_correlation(
     request: Annotated[
         CrossCorrelationRequest, examples(changes={"series": SHOP, "differences": 1})
     ],
-    runtime: CurrentRuntime,
-    format: Format = "json",
+    reply: TableReply,
 ) -> Response:
     """How two series move together. At a positive lag, the second one leads."""
-    arguments = runtime.database, request, cross_correlogram, "correlations", format
-    return (await runtime.compute(lambda: answer(*arguments))).response()
+    return await analyse(reply, cross_correlogram, request, "correlations")
 
 
 @router.post("/corner", response_model=CornerAnswer | list[Row], responses=TABLE)
@@ -97,9 +93,7 @@ async def corner_method(
         CornerRequest,
         examples(changes={"series": {"values": VISITS}, "differences": 1, "max_order": 2}),
     ],
-    runtime: CurrentRuntime,
-    format: Format = "json",
+    reply: TableReply,
 ) -> Response:
     """The smallest ARMA orders that the autocorrelations allow."""
-    arguments = runtime.database, request, corner, "table", format
-    return (await runtime.compute(lambda: answer(*arguments))).response()
+    return await analyse(reply, corner, request, "table")

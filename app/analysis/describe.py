@@ -4,20 +4,19 @@ from typing import Annotated, Literal
 
 from fastapi import Response
 
+from app.analysis.service import analyse
+from app.analysis.subjects import OneSeries
 from app.examples import SALES, examples
-from app.http.responses import Answer, Warned, json_response
+from app.http.responses import Answer, Warned
 from app.http.routing import resource_router
-from app.runtime import CurrentRuntime
-from app.series.schemas import SeriesSource
-from app.series.service import resolve
+from app.replies import JsonReply
 from core.identification.profile import describe as profile
-from core.schema import Record
 
 router = resource_router("/analysis", "Analysis")
 
 
-class DescribeRequest(Record):
-    series: SeriesSource
+class DescribeRequest(OneSeries):
+    pass
 
 
 class Spike(Answer):
@@ -40,13 +39,7 @@ class Description(Warned):
 
 @router.post("/describe", response_model=Description)
 async def describe(
-    request: Annotated[DescribeRequest, examples(sales={"series": SALES})], runtime: CurrentRuntime
+    request: Annotated[DescribeRequest, examples(sales={"series": SALES})], reply: JsonReply
 ) -> Response:
     """A series in plain words: its seasons, differencing, transform and outliers."""
-
-    def work() -> Response:
-        series, notices = resolve(runtime.database, request.series)
-        found = profile(series)
-        return json_response(found | {"warnings": [*notices, *found["warnings"]]})
-
-    return await runtime.compute(work)
+    return await analyse(reply, lambda series, _: profile(series), request)

@@ -6,28 +6,28 @@ from typing import Annotated
 from fastapi import Response
 from pydantic import Field
 
-from app.analysis.hypotheses import Subject, answer
+from app.analysis.service import analyse
+from app.analysis.subjects import OneTransformed
 from app.examples import examples
-from app.http.responses import TABLE, Format, Rendered, Row, Warned, render
+from app.http.responses import TABLE, Row, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import VISITS
-from app.runtime import CurrentRuntime
-from app.series.schemas import SeriesSource
-from app.series.service import resolve
+from app.replies import JsonReply, TableReply
 from core.analysis.long_memory import (
     FractionalOptions,
     MemoryOptions,
     fractional_difference,
     log_periodogram,
 )
-from core.model.preparation import prepare, settle_transform
-from core.model.spec import Spec
+from core.errors import Notice
+from core.model.preparation import prepare
+from core.series.series import Series
 
 router = resource_router("/analysis", "Analysis")
 
 
-class LongMemoryRequest(MemoryOptions, Subject):
-    series: SeriesSource
+class LongMemoryRequest(MemoryOptions, OneTransformed):
+    pass
 
 
 class LongMemoryAnswer(Warned):
@@ -41,8 +41,10 @@ class LongMemoryAnswer(Warned):
     message: str
 
 
-class FractionalRequest(FractionalOptions, Subject):
-    series: SeriesSource
+class FractionalRequest(FractionalOptions, OneTransformed):
+    def prepared(self, series: Series) -> tuple[Series, list[Notice]]:
+        # With no season there is no local clock, so each value keeps its own time.
+        return prepare(self.settled_spec(series), replace(series, periods=(1,))), []
 
 
 class FractionalAnswer(Warned):
@@ -53,11 +55,10 @@ class FractionalAnswer(Warned):
 @router.post("/long-memory", response_model=LongMemoryAnswer)
 async def long_memory(
     request: Annotated[LongMemoryRequest, examples(visits={"series": {"values": VISITS}})],
-    runtime: CurrentRuntime,
+    reply: JsonReply,
 ) -> Response:
     """How slowly shocks fade: the log-periodogram estimate of `d`."""
-    arguments = runtime.database, request, log_periodogram
-    return (await runtime.compute(lambda: answer(*arguments, "", "json"))).response()
+    return await analyse(reply, log_periodogram, request)
 
 
 @router.post("/fractional-difference", response_model=FractionalAnswer | list[Row], responses=TABLE)
@@ -65,18 +66,7 @@ async def fractional(
     request: Annotated[
         FractionalRequest, examples(visits={"series": {"values": VISITS}, "d": 0.4})
     ],
-    runtime: CurrentRuntime,
-    format: Format = "json",
+    reply: TableReply,
 ) -> Response:
     """The series after (1 - L)^d."""
-
-    def work() -> Rendered:
-        series, notices = resolve(runtime.database, request.series)
-        spec = settle_transform(
-            Spec(type="filter", transform=request.transform, regressors=()), series
-        )
-        # With no season there is no local clock, so each value keeps its own time.
-        found = fractional_difference(prepare(spec, replace(series, periods=(1,))), request)
-        return render(found | {"warnings": notices}, "differenced", format)
-
-    return (await runtime.compute(work)).response()
+    return await analyse(reply, fractional_difference, request, "differenced")

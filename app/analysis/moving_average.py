@@ -6,26 +6,24 @@ import numpy as np
 from fastapi import Response
 from pydantic import Field
 
-from app.database import Database
+from app.analysis.service import Report, analyse, calculate
+from app.analysis.subjects import OneSeries
 from app.examples import SALES, examples
 from app.http.responses import (
     TABLE,
     Answer,
-    Format,
-    FormatName,
-    Rendered,
     Warned,
-    render,
     timed_rows,
 )
 from app.http.routing import resource_router
-from app.runtime import CurrentRuntime
-from app.series.schemas import SeriesSource, Time
-from app.series.service import resolve
+from app.replies import TableReply
+from app.series.schemas import Time
+from core.analysis.rows import rows_of
 from core.decomposition.averages.properties import Properties, properties, response
 from core.decomposition.averages.smoothing import Smoothing, smooth
 from core.decomposition.averages.spec import AverageSpec
 from core.schema import Number, Record
+from core.series.series import Series
 
 MAX_FREQUENCIES = 10_000
 # Steps of 1/240 reach the seasonal frequencies of periods 4, 5, 12 and 24 exactly.
@@ -34,8 +32,8 @@ FREQUENCIES = np.arange(121) / 240
 router = resource_router("/analysis", "Analysis")
 
 
-class MovingAverageRequest(Smoothing):
-    series: SeriesSource
+class MovingAverageRequest(OneSeries, Smoothing):
+    pass
 
 
 class AveragePropertiesRequest(Record):
@@ -80,32 +78,26 @@ class AveragePropertiesAnswer(Warned):
     response: list[ResponseRow]
 
 
-def _apply(database: Database, request: MovingAverageRequest, form: FormatName) -> Rendered:
-    series, notices = resolve(database, request.series)
+def _apply(series: Series, request: MovingAverageRequest) -> Report:
     average = request.average.build()
-    smoothed, said = smooth(request, average, series)
-    answer = {
+    smoothed, notices = smooth(request, average, series)
+    return {
         "average": properties(average),
         "smoothed": timed_rows(series.grid, {"observed": series.values, "smoothed": smoothed}),
-        "warnings": [*notices, *said],
+        "warnings": notices,
     }
-    return render(answer, "smoothed", form)
 
 
-def _describe(request: AveragePropertiesRequest, form: FormatName) -> Rendered:
+def _describe(request: AveragePropertiesRequest) -> Report:
     average = request.average.build()
-    columns = response(average, np.array(request.frequencies or FREQUENCIES, float))
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    answer = {
+    offsets = np.arange(len(average.weights)) - average.lag
+    frequencies = np.array(request.frequencies or FREQUENCIES, float)
+    return {
         "average": properties(average),
-        "weights": [
-            {"offset": offset, "weight": weight}
-            for offset, weight in enumerate(average.weights.tolist(), -average.lag)
-        ],
-        "response": [dict(zip(columns, row, strict=True)) for row in rows],
+        "weights": rows_of(offset=offsets, weight=average.weights),
+        "response": rows_of(**response(average, frequencies)),
         "warnings": [],
     }
-    return render(answer, "response", form)
 
 
 APPLY = examples(
@@ -133,12 +125,10 @@ DESCRIBE = examples(
     "/moving-average", response_model=MovingAverageAnswer | list[SmoothedRow], responses=TABLE
 )
 async def moving_average(
-    request: Annotated[MovingAverageRequest, APPLY],
-    runtime: CurrentRuntime,
-    format: Format = "json",
+    request: Annotated[MovingAverageRequest, APPLY], reply: TableReply
 ) -> Response:
     """Smooth a series with a moving average."""
-    return (await runtime.compute(_apply, runtime.database, request, format)).response()
+    return await analyse(reply, _apply, request, "smoothed")
 
 
 @router.post(
@@ -147,9 +137,7 @@ async def moving_average(
     responses=TABLE,
 )
 async def moving_average_properties(
-    request: Annotated[AveragePropertiesRequest, DESCRIBE],
-    runtime: CurrentRuntime,
-    format: Format = "json",
+    request: Annotated[AveragePropertiesRequest, DESCRIBE], reply: TableReply
 ) -> Response:
     """A moving average's weights, and what it does to trends, cycles and noise."""
-    return (await runtime.compute(_describe, request, format)).response()
+    return await calculate(reply, _describe, request, "response")

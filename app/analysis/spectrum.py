@@ -4,20 +4,20 @@ from typing import Annotated
 
 from fastapi import Response
 
-from app.analysis.hypotheses import Subject, answer
+from app.analysis.service import analyse
+from app.analysis.subjects import OneTransformed
 from app.examples import examples
-from app.http.responses import TABLE, Answer, Format, Warned
+from app.http.responses import TABLE, Answer, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import VISITS
-from app.runtime import CurrentRuntime
-from app.series.schemas import SeriesSource
+from app.replies import JsonReply, TableReply
 from core.analysis.periodogram import LongRunOptions, SpectrumOptions, long_run, spectrum
 
 router = resource_router("/analysis", "Analysis")
 
 
-class SpectrumRequest(SpectrumOptions, Subject):
-    series: SeriesSource
+class SpectrumRequest(SpectrumOptions, OneTransformed):
+    pass
 
 
 class SpectrumRow(Answer):
@@ -37,8 +37,8 @@ class SpectrumAnswer(Warned):
     spectrum: list[SpectrumRow]
 
 
-class LongRunRequest(LongRunOptions, Subject):
-    series: SeriesSource
+class LongRunRequest(LongRunOptions, OneTransformed):
+    pass
 
 
 class LongRunAnswer(Warned):
@@ -50,26 +50,18 @@ class LongRunAnswer(Warned):
     long_run_variance: float
 
 
+CHANGES = examples(changes={"series": {"values": VISITS}, "differences": 1})
+
+
 @router.post("/spectrum", response_model=SpectrumAnswer | list[SpectrumRow], responses=TABLE)
-async def spectra(
-    request: Annotated[
-        SpectrumRequest, examples(changes={"series": {"values": VISITS}, "differences": 1})
-    ],
-    runtime: CurrentRuntime,
-    format: Format = "json",
-) -> Response:
+async def spectra(request: Annotated[SpectrumRequest, CHANGES], reply: TableReply) -> Response:
     """Variance by frequency: the periodogram, smoothed, and from an autoregression."""
-    arguments = runtime.database, request, spectrum, "spectrum", format
-    return (await runtime.compute(lambda: answer(*arguments))).response()
+    return await analyse(reply, spectrum, request, "spectrum")
 
 
 @router.post("/long-run-variance", response_model=LongRunAnswer)
 async def long_run_variance(
-    request: Annotated[
-        LongRunRequest, examples(changes={"series": {"values": VISITS}, "differences": 1})
-    ],
-    runtime: CurrentRuntime,
+    request: Annotated[LongRunRequest, CHANGES], reply: JsonReply
 ) -> Response:
     """The mean's standard error, allowing for autocorrelation (Newey and West)."""
-    arguments = runtime.database, request, long_run
-    return (await runtime.compute(lambda: answer(*arguments, "", "json"))).response()
+    return await analyse(reply, long_run, request)

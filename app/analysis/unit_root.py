@@ -4,21 +4,34 @@ from typing import Annotated
 
 from fastapi import Response
 
-from app.analysis.hypotheses import OutcomeRow, Subject, answer
+from app.analysis.service import analyse
+from app.analysis.subjects import OneTransformed
 from app.examples import examples
-from app.http.responses import TABLE, Format, Warned
+from app.http.responses import TABLE, Answer, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import VISITS
-from app.runtime import CurrentRuntime
-from app.series.schemas import SeriesSource
+from app.replies import TableReply
 from core.analysis.deterministic import Deterministic
 from core.analysis.unit_roots_verdict import UnitRootOptions, Verdict, unit_root_report
 
 router = resource_router("/analysis", "Analysis")
 
 
-class UnitRootRequest(UnitRootOptions, Subject):
-    series: SeriesSource
+class UnitRootRequest(UnitRootOptions, OneTransformed):
+    pass
+
+
+class OutcomeRow(Answer):
+    test: str
+    null_hypothesis: str
+    statistic: float
+    p_value: float
+    critical_1: float
+    critical_5: float
+    critical_10: float
+    lags: int
+    n_observations: int
+    rejected: bool
 
 
 class UnitRootAnswer(Warned):
@@ -41,9 +54,6 @@ EXAMPLES = examples(
 
 
 @router.post("/unit-root", response_model=UnitRootAnswer | list[OutcomeRow], responses=TABLE)
-async def unit_root(
-    request: Annotated[UnitRootRequest, EXAMPLES], runtime: CurrentRuntime, format: Format = "json"
-) -> Response:
+async def unit_root(request: Annotated[UnitRootRequest, EXAMPLES], reply: TableReply) -> Response:
     """Whether a series wanders or returns: Dickey-Fuller, Phillips-Perron and KPSS."""
-    arguments = runtime.database, request, unit_root_report, "tests", format
-    return (await runtime.compute(lambda: answer(*arguments))).response()
+    return await analyse(reply, unit_root_report, request, "tests")

@@ -1,14 +1,16 @@
 """/v1/models/{id}/nowcast"""
 
+from functools import partial
 from typing import Annotated
 
-from fastapi import Depends, Query, Request, Response
+from fastapi import Depends, Query, Response
 
-from app.http.responses import TABLE, Format, render
+from app.http.responses import TABLE
 from app.http.routing import resource_router
 from app.models.reading import LevelList, ModelId, VersionNumber, parse_levels
 from app.moments import parse_moment
 from app.nowcasts import schemas, service
+from app.replies import TableReply
 from app.runtime import CurrentRuntime
 from app.series.routes import AsOf
 
@@ -47,15 +49,13 @@ Question = Annotated[service.Question, Depends(_question)]
 @router.get("", response_model=schemas.NowcastAnswer | list[schemas.NowcastRow], responses=TABLE)
 async def get_nowcast(
     question: Question,
-    request: Request,
-    runtime: CurrentRuntime,
+    reply: TableReply,
     horizon: Annotated[int, Query(ge=0, le=MAX_PERIODS_AHEAD, description="Further periods.")] = 0,
     levels: LevelList = ["80,95"],  # noqa: B006
-    format: Format = "json",
 ) -> Response:
     """A series' unpublished periods up to the present one, from all that the others have shown."""
-    answer = await runtime.compute(service.nowcast, question, horizon, parse_levels(levels))
-    return render(answer, "nowcast", format).conditional(request)
+    work = partial(service.nowcast, question, horizon, parse_levels(levels))
+    return await reply.send(work, "nowcast")
 
 
 @router.get(
@@ -63,27 +63,19 @@ async def get_nowcast(
 )
 async def get_nowcast_history(
     question: Question,
-    request: Request,
-    runtime: CurrentRuntime,
+    reply: TableReply,
     since: Moment = None,
     limit: Annotated[int, Query(ge=1, le=MAX_HISTORY)] = 100,
     levels: LevelList = ["80,95"],  # noqa: B006
-    format: Format = "json",
 ) -> Response:
     """One period's nowcast after each vintage of any of the series, oldest first."""
     start = parse_moment(since, "since")
-    answer = await runtime.compute(service.history, question, start, limit, parse_levels(levels))
-    return render(answer, "history", format).conditional(request)
+    work = partial(service.history, question, start, limit, parse_levels(levels))
+    return await reply.send(work, "history")
 
 
 @router.get("/news", response_model=schemas.NewsAnswer | list[schemas.NewsRow], responses=TABLE)
-async def get_nowcast_news(
-    question: Question,
-    request: Request,
-    runtime: CurrentRuntime,
-    since: Moment = None,
-    format: Format = "json",
-) -> Response:
+async def get_nowcast_news(question: Question, reply: TableReply, since: Moment = None) -> Response:
     """What each release has done to a nowcast `since` a moment; by default, the last release."""
-    answer = await runtime.compute(service.news, question, parse_moment(since, "since"))
-    return render(answer, "news", format, schemas.NewsRow.model_fields).conditional(request)
+    work = partial(service.news, question, parse_moment(since, "since"))
+    return await reply.send(work, "news", schemas.NewsRow.model_fields)

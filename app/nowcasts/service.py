@@ -43,7 +43,7 @@ class _Subject(NamedTuple):
 
 
 def _subject(question: Question) -> _Subject:
-    timeline = Timeline(*question[:4])
+    timeline = Timeline(question.database, question.model_id, question.version, question.as_of)
     model = timeline.model(timeline.releases[-1])
     name = target.choose_series(model, question.series)
     return _Subject(timeline, model, name, target.locate(model.series, name, question.time))
@@ -73,9 +73,11 @@ def history(
     _check_order(since, question.as_of)
     timeline, newest, _, position = subject = _subject(question)
     releases, notices = timeline.releases, subject.notices()
+    # The history starts with the release that stood at `since`.
     earlier = 0 if since is None else sum(release.moment <= since for release in releases)
-    first = max(earlier - 1, len(releases) - limit, 0)
-    if first > max(earlier - 1, 0):
+    first = max(earlier - 1, 0)
+    if len(releases) - first > limit:
+        first = len(releases) - limit
         message = f"Only the last {limit} vintages are shown. Raise `limit`, or set `as_of`."
         notices.append(Notice("history_cut", message))
     if len(releases) - first > (most := int(MAX_WORK / target.work_of(newest, position))):
@@ -83,7 +85,7 @@ def history(
 
     rows: list[Payload] = []
     shown, problems = [], []
-    for old, release in list(zip([None, *releases], releases, strict=False))[first:]:
+    for index, release in enumerate(releases[first:], first):
         try:
             row = _as_it_stood(subject, release, levels)
         except InputError as error:
@@ -91,7 +93,7 @@ def history(
             continue
         shown.append(release)
         row["revision"] = row["point"] - rows[-1]["point"] if rows else None
-        rows.append(row | {"released": timeline.changed(old, release)})
+        rows.append(row | {"released": timeline.changed_by(index)})
     if not shown:
         raise problems[-1]
     if problems:

@@ -45,7 +45,7 @@ class Timeline:
                 current[columns[series_id]] = revision
                 by_moment[moment] = tuple(current)
         self.releases = [Release(*pair) for pair in by_moment.items()]
-        self.at(as_of)
+        self.at(as_of)  # refuses a moment before the first release
         self._held: dict[int, tuple[int, Series]] = {}
 
     def at(self, moment: int | None) -> Release:
@@ -55,9 +55,11 @@ class Timeline:
             raise Refusal(404, "no_vintage", f"None of the model's series was known yet{when}.")
         return known[-1]
 
-    def changed(self, old: Release | None, new: Release) -> list[str]:
-        before = old.revisions if old else (0,) * len(self.names)
-        return [n for n, a, b in zip(self.names, before, new.revisions, strict=True) if a != b]
+    def changed_by(self, index: int) -> list[str]:
+        """The series that got a new vintage in that release."""
+        before = self.releases[index - 1].revisions if index else (0,) * len(self.names)
+        pairs = zip(self.names, before, self.releases[index].revisions, strict=True)
+        return [name for name, old, new in pairs if old != new]
 
     def _series(self, column: int, revision: int) -> Series:
         if self._held.get(column, (0,))[0] != revision:
@@ -86,14 +88,11 @@ class Timeline:
     def notices(self, release: Release) -> list[Notice]:
         """For the oldest release that an answer uses."""
         notices = []
-        if absent := [
-            n for n, revision in zip(self.names, release.revisions, strict=True) if not revision
-        ]:
+        revisions = dict(zip(self.names, release.revisions, strict=True))
+        if absent := [name for name, revision in revisions.items() if not revision]:
             message = f"{named(absent)} had no vintage yet at {format_moment(release.moment)}."
             notices.append(Notice("series_not_known", message))
-        if any(
-            used > had for used, had in zip(self.version.revisions, release.revisions, strict=True)
-        ):
+        if np.greater(self.version.revisions, release.revisions).any():
             message = (
                 f"The parameters were estimated from data that came after "
                 f"{format_moment(release.moment)}, so a nowcast made then would have differed."

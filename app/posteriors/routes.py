@@ -1,12 +1,14 @@
 """/v1/models/{id}/posterior"""
 
-from fastapi import Request, Response
+from functools import partial
 
-from app.http.responses import TABLE, Format, render
+from fastapi import Response
+
+from app.http.responses import TABLE
 from app.http.routing import resource_router
 from app.models.reading import ModelId, VersionNumber
 from app.posteriors import schemas, service
-from app.runtime import CurrentRuntime
+from app.replies import TableReply
 
 router = resource_router("/models/{id}/posterior", "Posteriors")
 
@@ -14,26 +16,16 @@ router = resource_router("/models/{id}/posterior", "Posteriors")
 @router.get(
     "", response_model=schemas.PosteriorAnswer | list[schemas.PosteriorRow], responses=TABLE
 )
-async def get_posterior(
-    id: ModelId,
-    request: Request,
-    runtime: CurrentRuntime,
-    version: VersionNumber = None,
-    format: Format = "json",
-) -> Response:
+async def get_posterior(id: ModelId, reply: TableReply, version: VersionNumber = None) -> Response:
     """Each parameter of a `bayesian` model, and whether its chains can be trusted."""
-    answer = await runtime.compute(service.summary, runtime.database, id, version)
-    return render(answer, "posterior", format).conditional(request)
+    work = partial(service.summary, reply.runtime.database, id, version)
+    return await reply.send(work, "posterior")
 
 
 @router.get("/draws", response_model=schemas.DrawsAnswer | list[schemas.DrawRow], responses=TABLE)
 async def get_posterior_draws(
-    id: ModelId,
-    request: Request,
-    runtime: CurrentRuntime,
-    version: VersionNumber = None,
-    format: Format = "json",
+    id: ModelId, reply: TableReply, version: VersionNumber = None
 ) -> Response:
     """The stored draws, which every forecast averages over."""
-    answer = await runtime.compute(service.draws, runtime.database, id, version)
-    return render(answer, "draws", format).conditional(request)
+    work = partial(service.draws, reply.runtime.database, id, version)
+    return await reply.send(work, "draws")

@@ -11,9 +11,8 @@ from core.model.estimate import Estimate
 
 def _sampled(database: Database, model_id: str, version: int | None) -> Estimate:
     with database.read() as connection:
-        document = store.read_version(
-            connection, store.find(connection, model_id), version
-        ).document
+        link = store.find(connection, model_id)
+        document = store.read_version(connection, link, version).document
     estimate = families.load_estimate(document)
     if estimate.spec.type != "bayesian":
         raise InputError(

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from core.analysis.correlation import partial_autocorrelations
-from core.analysis.correlogram import rows_of
 from core.analysis.long_memory import convolved, fractional_covariances, fractional_weights
+from core.analysis.rows import rows_of
 from core.analysis.stationary_sample import Differences
 from core.arrays import Floats
 from core.errors import InputError, Notice

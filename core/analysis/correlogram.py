@@ -15,6 +15,7 @@ from core.analysis.correlation import (
     partial_autocorrelations,
 )
 from core.analysis.diagnostics import MAX_LAGS, NORMAL_95
+from core.analysis.rows import rows_of
 from core.analysis.stationary_sample import (
     Differences,
     checked_lags,
@@ -31,11 +32,6 @@ from core.series.series import Series
 class CorrelogramOptions(Differences):
     lags: Annotated[Integer, Field(ge=1, le=MAX_LAGS)] | None = None
     """By default 10 log10(n) or two seasons, whichever is more, within half the series."""
-
-
-def rows_of(**columns: Any) -> list[dict[str, Any]]:
-    lists = [np.asarray(column).tolist() for column in columns.values()]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
 def _lags(series: Series, options: CorrelogramOptions, n: int) -> int:

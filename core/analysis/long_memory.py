@@ -7,9 +7,9 @@ import numpy as np
 import scipy  # its submodules load on first use
 from pydantic import Field
 
-from core.analysis.correlogram import rows_of
 from core.analysis.diagnostics import NORMAL_95, SIGNIFICANCE
 from core.analysis.periodogram import periodogram
+from core.analysis.rows import rows_of
 from core.analysis.stationary_sample import Differences, differenced, stationary_sample
 from core.arrays import Floats
 from core.errors import InputError
@@ -70,7 +70,7 @@ def fractional_difference(series: Series, options: FractionalOptions) -> dict[st
         value=convolved(values - mean, weights)[:observed],
         weight=weights,
     )
-    return {"mean": mean, "differenced": rows}
+    return {"mean": mean, "differenced": rows, "warnings": []}
 
 
 def log_periodogram(series: Series, options: MemoryOptions) -> dict[str, Any]:

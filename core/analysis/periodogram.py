@@ -13,8 +13,8 @@ from core.analysis.correlation import (
     partial_autocorrelations,
     yule_walker,
 )
-from core.analysis.correlogram import rows_of
 from core.analysis.diagnostics import MAX_LAGS
+from core.analysis.rows import rows_of
 from core.analysis.stationary_sample import Differences, checked_lags, stationary_sample
 from core.arrays import Floats
 from core.errors import InputError

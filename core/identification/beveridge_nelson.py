@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from core.analysis.correlogram import rows_of
+from core.analysis.rows import rows_of
 from core.arima.family import ConditionedArima
 from core.arima.spec import ArimaSpec
 from core.errors import InputError

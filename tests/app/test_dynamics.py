@@ -3,8 +3,8 @@ import copy
 import numpy as np
 import pytest
 
-from app.analysis import dynamics_schemas
-from app.analysis.dynamics import router
+from app.analysis.dynamics import schemas
+from app.analysis.dynamics.routes import router
 from app.multivariate.examples import VISITS
 from tests.support.econometrics import ar1, by, equation
 from tests.support.http import ok, refusal
@@ -34,7 +34,7 @@ def test_answers_fit_their_schemas_even_for_degenerate_input(client):
     rng = np.random.default_rng(0)
     for route in router.routes:
         name = getattr(route.response_model, "__args__", [route.response_model])[0].__name__
-        schema = getattr(dynamics_schemas, name)
+        schema = getattr(schemas, name)
         for body in BODIES[route.path]:
             assert set(ok(client.post(route.path, json=body))) == set(schema.model_fields)
             for _ in range(10):

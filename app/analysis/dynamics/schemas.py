@@ -1,8 +1,7 @@
 """What the routes on dynamic models take and give. docs/econometrics.md lists the rows' columns."""
 
-from app.analysis.hypotheses import Subject
+from app.analysis.subjects import OneTransformed, Transformed
 from app.http.responses import Row, Warned
-from app.series.schemas import SeriesSource
 from core.econometrics.distributed_lags import DistributedLagOptions
 from core.econometrics.eigenvalue_screen import ScreenOptions
 from core.econometrics.exogeneity import ExogeneityOptions
@@ -15,32 +14,32 @@ from core.realisation.signals import SignalOptions
 Matrix = list[list[float]]
 
 
-class DistributedLagRequest(DistributedLagOptions, Subject):
+class DistributedLagRequest(DistributedLagOptions, Transformed):
     pass
 
 
-class LeadLagRequest(LeadLagOptions, Subject):
+class LeadLagRequest(LeadLagOptions, Transformed):
     pass
 
 
-class ExogeneityRequest(ExogeneityOptions, Subject):
+class ExogeneityRequest(ExogeneityOptions, Transformed):
     pass
 
 
-class ScreenRequest(ScreenOptions, Subject):
+class ScreenRequest(ScreenOptions, Transformed):
     pass
 
 
-class RationalityRequest(RationalityOptions, Subject):
+class RationalityRequest(RationalityOptions, Transformed):
     pass
 
 
-class InformationRequest(InformationOptions, Subject):
+class InformationRequest(InformationOptions, Transformed):
     pass
 
 
-class SignalRequest(SignalOptions, Subject):
-    series: SeriesSource
+class SignalRequest(SignalOptions, OneTransformed):
+    pass
 
 
 class DistributedLagAnswer(Warned):

@@ -1,0 +1,1 @@
+"""Dynamic econometrics, expectations and state-space theory."""
