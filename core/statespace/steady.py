@@ -6,9 +6,13 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import InputError
-from core.limits import MAX_OPERATIONS
+from core.lazy import lazy
 from core.statespace.filter import kalman_filter
 from core.statespace.system import System
+
+MAX_STATES = 1000
+# The recursion is followed for up to 2 to this power of steps.
+DOUBLINGS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +24,10 @@ class SteadyState:
     covariance: Floats  # P, of the predicted state
     innovation_covariance: Floats  # F
     gain: Floats  # K, (m, p)
-    # False if the limit is approached too slowly, as with a unit root in the moving average.
+    # False if the last doubling still moved the covariance by a millionth.
     converged: bool
 
-    @property
+    @lazy
     def closed_loop(self) -> Floats:
         return self.transition - self.gain @ self.design
 
@@ -35,17 +39,25 @@ class SteadyState:
         """pi from lag 1, for one series: the prediction of y is the sum of pi[j] y[t-j]."""
         return np.asarray(_powers(self.closed_loop, self.gain[:, 0], lags) @ self.design[0])
 
-    def two_sided(self, readout: Floats, lags: int) -> Floats:
-        """The Wiener-Kolmogorov weights of a readout on y[t-lags] to y[t+lags], for one series."""
-        z, gain, loop = self.design[0], self.gain[:, 0], self.closed_loop
-        pull = z / self.innovation_covariance[0, 0]
-        information, power = np.outer(z, pull), loop
-        for _ in range(22):  # N = z'z / F + L' N L, by doubling
+    @lazy
+    def _future_information(self) -> Floats:
+        """N = z'z / F + L' N L, by doubling."""
+        z, power = self.design[0], self.closed_loop
+        information = np.outer(z, z / self.innovation_covariance[0, 0])
+        for _ in range(DOUBLINGS):
+            if np.abs(power).max() < 1e-12:
+                break
             information = information + power.T @ information @ power
             power = power @ power
+        return information
+
+    def two_sided(self, readout: Floats, lags: int) -> Floats:
+        """The Wiener-Kolmogorov weights of a readout on y[t-lags] to y[t+lags], for one series."""
+        gain, loop, information = self.gain[:, 0], self.closed_loop, self._future_information
+        pull = self.design[0] / self.innovation_covariance[0, 0]
         reach = self.covariance @ readout
         past = _powers(loop, gain, lags) @ (readout - information @ reach)
-        future = _powers(loop.T, pull - loop.T @ information @ gain, lags + 1) @ reach
+        future = _powers(loop.T, pull - loop.T @ (information @ gain), lags + 1) @ reach
         return np.concatenate([past[::-1], future])
 
 
@@ -59,27 +71,74 @@ def _powers(matrix: Floats, vector: Floats, count: int) -> Floats:
 
 def steady_state(system: System) -> SteadyState:
     """The Riccati recursion's limit, from a start that doubts all that a shock can reach."""
-    design, transition = system.design[0], system.transition[0]
+    size, transition = system.n_states, system.transition[0]
+    if size > MAX_STATES:
+        raise InputError(
+            "model_too_large", f"A steady state takes at most {MAX_STATES} states, not {size}."
+        )
+    doubt, power = system.disturbance_covariance[0], transition
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(size.bit_length()):
+            doubt, power = doubt + power @ doubt @ power.T, power @ power
+        # The filter sheds that doubt first: doubling from it would lose the digits that count.
+        start = _after(system, doubt, size + 100)
+        covariance, converged = _doubled(system, start, np.diagonal(doubt))
+    innovation, precision = _innovation(system, covariance)
+    gain = transition @ (covariance @ system.design[0].T @ precision)
+    return SteadyState(system.design[0], transition, covariance, innovation, gain, converged)
+
+
+def _after(system: System, covariance: Floats, steps: int) -> Floats:
     size = system.n_states
-    covariance, power = system.disturbance_covariance[0], transition
-    for _ in range(size.bit_length()):
-        covariance, power = covariance + power @ covariance @ power.T, power @ power
     known = replace(
-        system, diffuse=np.zeros(size, bool), drive=np.zeros((1, size)), initial_mean=np.zeros(size)
+        system,
+        diffuse=np.zeros(size, bool),
+        drive=np.zeros((1, size)),
+        initial_mean=np.zeros(size),
+        initial_covariance=covariance,
     )
-    steps, converged = 2000, False
-    for _ in range(int(min(100, max(3, 2 * MAX_OPERATIONS / (steps * size**2))))):
-        blank = np.zeros((steps, system.n_series))
-        later = kalman_filter(replace(known, initial_covariance=covariance), blank).next_covariance
-        if not np.isfinite(later).all():
-            raise InputError(
-                "unsupported",
-                "The model's variances grow without limit, so it has no steady state.",
-            )
-        converged = bool(np.abs(later - covariance).max() <= 1e-9 * np.abs(later).max())
-        covariance = later
-        if converged:
-            break
+    return _bounded(kalman_filter(known, np.zeros((steps, system.n_series))).next_covariance)
+
+
+def _bounded(covariance: Floats) -> Floats:
+    if not np.isfinite(covariance).all():
+        raise InputError(
+            "unsupported", "The model's variances grow without limit, so it has no steady state."
+        )
+    return covariance
+
+
+def _innovation(system: System, covariance: Floats) -> tuple[Floats, Floats]:
+    """F and its pseudo-inverse, whose rank does not depend on the series' units."""
+    design = system.design[0]
     innovation = design @ covariance @ design.T + np.diag(system.noise_variances[0])
-    gain = transition @ covariance @ design.T @ np.linalg.pinv(innovation)
-    return SteadyState(design, transition, covariance, innovation, gain, converged)
+    variances = np.diagonal(innovation)
+    sizes = np.sqrt(np.where(variances > 0, variances, 1))
+    units = np.outer(sizes, sizes)
+    return innovation, np.linalg.pinv(innovation / units, 1e-13) / units
+
+
+def _doubled(system: System, start: Floats, doubt: Floats) -> tuple[Floats, bool]:
+    """The covariance that follows `start` in the end, and whether it settled.
+
+    Its excess X over the start moves by X <- H + A X (I + G X)^-1 A', even with no noise. Two such
+    steps make one of the same form, so each round goes twice as far as the last.
+    """
+    design, transition = system.design[0], system.transition[0]
+    precision = _innovation(system, start)[1]
+    a = transition - transition @ (start @ design.T @ precision) @ design
+    g = design.T @ precision @ design
+    h = _after(system, start, 1) - start
+
+    sizes = np.sqrt(np.abs(np.diagonal(start)) + 1e-6 * doubt)
+    sizes[sizes == 0] = sizes.max() or 1
+    units = np.outer(sizes, sizes)
+    a, g, h = a * sizes / sizes[:, None], g * units, h / units
+    change = h
+    for _ in range(DOUBLINGS):
+        if np.abs(change).max() <= 1e-14:
+            break
+        damping = np.linalg.inv(np.eye(len(a)) + h @ g)
+        change, onward = _bounded(a @ damping @ h @ a.T), damping @ a
+        a, g, h = a @ onward, g + a.T @ g @ onward, h + (change + change.T) / 2
+    return start + h * units, bool(np.abs(change).max() <= 1e-6)
