@@ -10,11 +10,11 @@ from statsmodels.tsa.api import VAR, VARMAX, VECM, adfuller, kpss
 from statsmodels.tsa.vector_ar.vecm import coint_johansen
 
 from benchmarks.report import cpu_seconds, milliseconds, race, table
-from core.analysis import unit_roots
-from core.analysis.cointegration import CointegrationOptions, cointegration_report
-from core.analysis.cointegration_johansen import johansen
+from core.analysis.cointegration.johansen import johansen
+from core.analysis.cointegration.report import CointegrationOptions, cointegration_report
 from core.analysis.deterministic import values_of
-from core.analysis.unit_roots_verdict import UnitRootOptions, unit_root_report
+from core.analysis.unit_roots import statistics as unit_roots
+from core.analysis.unit_roots.report import UnitRootOptions, unit_root_report
 from core.arrays import Floats
 from core.multivariate.bands import Bands
 from core.multivariate.responses import impulse_responses

@@ -11,7 +11,7 @@ from app.http.responses import TABLE, WHICH_TABLE, Answer, Row, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import SHOP
 from app.replies import TableReply
-from core.analysis.causality import CausalityOptions, causality_report
+from core.analysis.causality.report import CausalityOptions, causality_report
 
 router = resource_router("/analysis", "Analysis")
 

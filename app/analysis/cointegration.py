@@ -12,8 +12,8 @@ from app.http.responses import TABLE, WHICH_TABLE, Answer, Row, Warned
 from app.http.routing import resource_router
 from app.multivariate.examples import SHOP
 from app.replies import TableReply
-from core.analysis.cointegration import CointegrationOptions, cointegration_report
-from core.analysis.cointegration_johansen import Case
+from core.analysis.cointegration.johansen import Case
+from core.analysis.cointegration.report import CointegrationOptions, cointegration_report
 
 router = resource_router("/analysis", "Analysis")
 

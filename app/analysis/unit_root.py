@@ -12,7 +12,7 @@ from app.http.routing import resource_router
 from app.multivariate.examples import VISITS
 from app.replies import TableReply
 from core.analysis.deterministic import Deterministic
-from core.analysis.unit_roots_verdict import UnitRootOptions, Verdict, unit_root_report
+from core.analysis.unit_roots.report import UnitRootOptions, Verdict, unit_root_report
 
 router = resource_router("/analysis", "Analysis")
 

@@ -7,21 +7,21 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from core.analysis.correlation import partial_autocorrelations
-from core.analysis.long_memory import convolved, fractional_covariances, fractional_weights
+from core.analysis.lag_algebra import (
+    ON_CIRCLE,
+    arfima_covariances,
+    expansion,
+    fractional_weights,
+)
 from core.analysis.rows import rows_of
 from core.analysis.stationary_sample import Differences
 from core.arrays import Floats
 from core.errors import InputError, Notice
 from core.limits import MAX_COEFFICIENTS
-from core.numerics.polynomials import differencing, invertible, roots_beyond, solve_recursion
-from core.numerics.spectra import covariances_of, two_sided
+from core.numerics.polynomials import differencing, invertible
 from core.schema import Integer, Number
 
 MAX_DEGREE = 800
-# Computed roots that are repeated scatter by about this much.
-ON_CIRCLE = 1e-6
-# Lags over which an ARMA part's correlations must die out, to be mixed with long memory.
-LONGEST_TAIL = 1 << 17
 SPECTRUM_POINTS = 240
 
 Coefficients = Annotated[
@@ -57,54 +57,6 @@ class ArmaProcess(Differences):
             polynomial = np.append(1.0, sign * np.array(getattr(self, name), float))
             factors[name] = np.trim_zeros(np.where(abs(polynomial) < 1e-30, 0, polynomial), "b")
         return factors
-
-
-def expansion(above: Floats, below: Floats, count: int) -> Floats:
-    """The first terms of above(L) / below(L)."""
-    terms = np.zeros((1, count))
-    terms[0, : len(above)] = above[:count]
-    solve_recursion(np.ascontiguousarray(below), terms, np.empty((0, 0)))
-    return np.asarray(terms[0])
-
-
-def arma_covariances(ar: Floats, ma: Floats, count: int) -> Floats:
-    """From lag 0, for unit shocks and a stationary `ar`."""
-    p, q = len(ar) - 1, len(ma) - 1
-    forcing = np.zeros(max(count, p + 1, q + 1))
-    forcing[: q + 1] = np.correlate(ma, expansion(ma, ar, q + 1), "full")[q:]
-    lag, term = np.indices((p + 1, p + 1))
-    equations = np.zeros((p + 1, p + 1))
-    np.add.at(equations, (lag, abs(lag - term)), ar[term])
-    first = np.linalg.solve(equations, forcing[: p + 1])
-    forcing[: p + 1] = np.convolve(ar, first)[: p + 1]
-    return expansion(forcing, ar, count)
-
-
-def arfima_covariances(ar: Floats, d: float, ma: Floats, count: int) -> Floats | None:
-    """None if the autoregression is too near a unit root for them to be accurate."""
-    if not roots_beyond(ar, 1 + ON_CIRCLE):
-        return None
-    try:
-        if d == 0:
-            return arma_covariances(ar, ma, count)
-        short = covariances_of(ma) if len(ar) == 1 else _until_negligible(ar, ma)
-    except np.linalg.LinAlgError:
-        return None
-    if short is None:
-        return None
-    tail = len(short) - 1
-    long = fractional_covariances(d, count + tail)
-    return convolved(np.append(long[tail:0:-1], long), two_sided(short))[2 * tail :][:count]
-
-
-def _until_negligible(ar: Floats, ma: Floats) -> Floats | None:
-    reach = 64 + 2 * (len(ar) + len(ma))
-    while reach <= LONGEST_TAIL:
-        covariances = arma_covariances(ar, ma, reach)
-        if np.abs(covariances[-len(ar) :]).max() < 1e-15 * covariances[0]:
-            return covariances
-        reach *= 2
-    return None
 
 
 def properties(process: ArmaProcess) -> dict[str, Any]:

@@ -10,7 +10,8 @@ import numpy as np
 import scipy  # its submodules load on first use
 from pydantic import Field
 
-from core.analysis.correlation import autocovariances, bartlett_covariance
+from core.analysis.correlation import bartlett_covariance
+from core.analysis.correlogram import autocorrelations
 from core.analysis.diagnostics import SIGNIFICANCE
 from core.analysis.stationary_sample import Differences, stationary_sample
 from core.arrays import Floats
@@ -43,8 +44,7 @@ def determinant(correlations: Floats, lag: int, size: int) -> tuple[float, Float
 def corner(series: Series, options: CornerOptions) -> dict[str, Any]:
     size = options.max_order + 1
     values, n, notices = stationary_sample(series, options, 8 * size)
-    covariances = autocovariances(values, 2 * size)
-    correlations = covariances / covariances[0]
+    correlations = autocorrelations(values, 2 * size)
     ratios, table = np.zeros((size, size)), []
     for p, q in np.ndindex(size, size):
         value, gradient = determinant(correlations, q + 1, p + 1)

@@ -14,14 +14,14 @@ from core.analysis.correlation import (
     inverse_autocorrelations,
     partial_autocorrelations,
 )
-from core.analysis.diagnostics import MAX_LAGS, NORMAL_95
+from core.analysis.diagnostics import MAX_LAGS, NORMAL_95, ljung_box_sums
 from core.analysis.rows import rows_of
 from core.analysis.stationary_sample import (
     Differences,
     checked_lags,
     differenced,
-    require_usable,
     stationary_sample,
+    usable_sample,
 )
 from core.arrays import Floats
 from core.errors import InputError
@@ -39,7 +39,7 @@ def _lags(series: Series, options: CorrelogramOptions, n: int) -> int:
     return checked_lags(options.lags, min(usual, MAX_LAGS), n)
 
 
-def _correlations(values: Floats, lags: int) -> Floats:
+def autocorrelations(values: Floats, lags: int) -> Floats:
     covariances = autocovariances(values, lags)
     return np.asarray(covariances / covariances[0])
 
@@ -47,17 +47,15 @@ def _correlations(values: Floats, lags: int) -> Floats:
 def correlogram(series: Series, options: CorrelogramOptions) -> dict[str, Any]:
     values, n, notices = stationary_sample(series, options)
     lags = np.arange(1, _lags(series, options, n) + 1)
-    correlations = _correlations(values, len(lags))
+    correlations = autocorrelations(values, len(lags))
     squares = correlations[1:] ** 2
-    known = ~np.isnan(values)
-    pairs = np.array([np.count_nonzero(known[lag:] & known[:-lag]) for lag in lags])
-    ljung_box = n * (n + 2) * np.cumsum(squares / np.maximum(pairs, 1))
+    ljung_box, _ = ljung_box_sums(~np.isnan(values), correlations)
     rows = rows_of(
         lag=lags,
         acf=correlations[1:],
         pacf=partial_autocorrelations(correlations),
         inverse_acf=inverse_autocorrelations(correlations)[1:],
-        bound=np.full(len(lags), NORMAL_95 / math.sqrt(n)),
+        bound=NORMAL_95 / math.sqrt(n),
         acf_bound=NORMAL_95 * np.sqrt((1 + 2 * (squares.cumsum() - squares)) / n),
         box_pierce=n * squares.cumsum(),
         ljung_box=ljung_box,
@@ -77,31 +75,24 @@ def cross_correlogram(series: Series, options: CorrelogramOptions) -> dict[str, 
         raise InputError("invalid_request", "A cross-correlation needs exactly two series.")
     singles = [replace(series, values=column.copy(), names=()) for column in series.values.T]
     pair = np.array([differenced(single, options) for single in singles])
-    shared = ~np.isnan(pair).any(axis=0)
-    times, n = np.flatnonzero(shared), int(shared.sum())
-    pair = np.where(shared, pair, np.nan)[
-        :, times.min(initial=len(shared)) : times.max(initial=0) + 1
-    ]
-    for values, single in zip(pair, singles, strict=True):
-        require_usable(values, float(np.abs(np.nan_to_num(single.values)).max()))
-    notices = {
-        notice: None
-        for values in pair
-        for notice in stationary_sample(Series(values), Differences()).notices
-    }
+    pair[:, np.isnan(pair).any(axis=0)] = np.nan
+    first, second = (
+        usable_sample(values, single) for values, single in zip(pair, singles, strict=True)
+    )
+    n = first.observed
     lags = _lags(series, options, n)
     # Bartlett's variance for unrelated series: each one's own memory widens it.
     reach = int(2 * math.sqrt(n))
-    products = _correlations(pair[0], reach) * _correlations(pair[1], reach)
+    products = autocorrelations(first.values, reach) * autocorrelations(second.values, reach)
     inflation = max(2 * float(products @ (1 - np.arange(reach + 1) / (reach + 1))) - 1, 0)
     rows = rows_of(
         lag=np.arange(-lags, lags + 1),
-        correlation=cross_correlations(pair[0], pair[1], lags),
-        bound=np.full(2 * lags + 1, NORMAL_95 * math.sqrt(inflation / n)),
+        correlation=cross_correlations(first.values, second.values, lags),
+        bound=NORMAL_95 * math.sqrt(inflation / n),
     )
     return {
         "series": series.names,
         "n_observations": n,
         "correlations": rows,
-        "warnings": list(notices),
+        "warnings": first.notices or second.notices,
     }

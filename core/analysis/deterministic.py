@@ -7,6 +7,7 @@ import numpy as np
 from core.analysis.vector_regression import Columns, check_size
 from core.arrays import Floats
 from core.errors import InputError, listing
+from core.limits import MIN_MAGNITUDE
 from core.series.panel import require_overlap
 from core.series.series import Series
 
@@ -72,6 +73,13 @@ def require_several(series: Series, what: str, most: int, instead: str = "") -> 
             "model_too_large", f"{what} takes at most {most} series, and got {len(series.names)}."
         )
     require_overlap(series)
+    sizes = np.nanmax(np.abs(series.values), axis=0)
+    if (tiny := (sizes > 0) & (sizes < MIN_MAGNITUDE)).any():
+        raise InputError(
+            "value_out_of_range",
+            f"Every value of {series.names[tiny.argmax()]!r} is below {MIN_MAGNITUDE:g}. Use a "
+            "smaller unit.",
+        )
 
 
 def position_in(series: Series, name: str, field: str) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # its submodules load on first use
 
 from core.analysis.correlation import autocovariances, partial_autocorrelations
-from core.arrays import Bools, Floats
+from core.arrays import Bools, Floats, Ints
 from core.errors import InputError
 
 SIGNIFICANCE = 0.05
@@ -121,11 +121,16 @@ def cusum(scores: Floats) -> tuple[Floats, Floats, Check]:
     return sums, CUSUM_AT_5_PERCENT * lines, test
 
 
+def ljung_box_sums(known: Bools, correlations: Floats) -> tuple[Floats, Ints]:
+    """The statistic up to each lag, and the pairs observed at that lag: n - lag with no gaps."""
+    n, lags = int(known.sum()), range(1, len(correlations))
+    pairs = np.array([np.count_nonzero(known[lag:] & known[:-lag]) for lag in lags])
+    return n * (n + 2) * np.cumsum(correlations[1:] ** 2 / np.maximum(pairs, 1)), pairs
+
+
 def _ljung_box(known: Bools, correlations: Floats, fitted: int) -> Check:
-    """Each lag is weighted by the pairs that were observed, which is n - lag with no gaps."""
-    n, lags = int(known.sum()), len(correlations) - 1
-    pairs = np.array([np.count_nonzero(known[lag:] & known[:-lag]) for lag in range(1, lags + 1)])
-    statistic = n * (n + 2) * (correlations[1:] ** 2 / np.maximum(pairs, 1)).sum()
+    sums, pairs = ljung_box_sums(known, correlations)
+    statistic = sums[-1]
     freedom = max(int(np.count_nonzero(pairs)) - fitted, 1)
     return check(
         "ljung_box",

@@ -8,10 +8,10 @@ import scipy  # its submodules load on first use
 from pydantic import Field
 
 from core.analysis.diagnostics import NORMAL_95, SIGNIFICANCE
+from core.analysis.lag_algebra import convolved, fractional_weights
 from core.analysis.periodogram import periodogram
 from core.analysis.rows import rows_of
 from core.analysis.stationary_sample import Differences, differenced, stationary_sample
-from core.arrays import Floats
 from core.errors import InputError
 from core.numerics.extent import extent
 from core.numerics.least_squares import regress_last
@@ -31,27 +31,6 @@ class FractionalOptions(Record):
 class MemoryOptions(Differences):
     frequencies: Annotated[Integer, Field(ge=4, le=50_000)] | None = None
     """How many of the lowest frequencies to use. By default the root of n."""
-
-
-def fractional_weights(d: float, count: int) -> Floats:
-    """Of (1 - L)^d, from lag 0."""
-    lags = np.arange(1, count)
-    return np.append(1, np.cumprod((lags - 1 - d) / lags))
-
-
-def fractional_covariances(d: float, count: int) -> Floats:
-    """Of (1 - L)^-d applied to unit white noise, from lag 0, for d below 1/2."""
-    lags = np.arange(1, count)
-    variance = math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2
-    return np.asarray(variance * np.append(1, np.cumprod((lags - 1 + d) / (lags - d))))
-
-
-def convolved(first: Floats, second: Floats) -> Floats:
-    length = len(first) + len(second) - 1
-    if min(len(first), len(second)) <= 2000:
-        return np.convolve(first, second)
-    size = 1 << length.bit_length()
-    return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size), size)[:length]
 
 
 def fractional_difference(series: Series, options: FractionalOptions) -> dict[str, Any]:

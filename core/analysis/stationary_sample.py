@@ -35,11 +35,15 @@ class StationarySample(NamedTuple):
 def stationary_sample(
     series: Series, options: Differences, fewest: int = FEWEST
 ) -> StationarySample:
-    values = differenced(series, options)
+    return usable_sample(differenced(series, options), series, fewest)
+
+
+def usable_sample(values: Floats, series: Series, fewest: int = FEWEST) -> StationarySample:
+    """Of `values`, which were differenced from `series`."""
     observed, start, stop, _, _ = extent(values)
     values = values[start:stop] if observed else values[:0]
-    require_usable(values, float(np.nanmax(np.abs(series.values))), fewest)
     known = values[~np.isnan(values)]
+    _require_usable(known, len(values), extent(series.values).size, fewest)
     notices = []
     if kpss_statistic(known, int(math.sqrt(observed))) > KPSS_AT_1_PERCENT:
         message = (
@@ -67,18 +71,17 @@ def differenced(series: Series, options: Differences) -> Floats:
     return np.ascontiguousarray(values)
 
 
-def require_usable(values: Floats, size: float, fewest: int = FEWEST) -> None:
+def _require_usable(known: Floats, length: int, size: float, fewest: int) -> None:
     """`size` is that of the data before differencing, which sets what is only rounding."""
-    known = values[~np.isnan(values)]
     if len(known) < fewest:
         raise InputError(
             "too_few_observations",
             f"This analysis needs at least {fewest} values, differenced, and got {len(known)}.",
         )
-    if len(known) < (1 - LARGEST_GAP_SHARE) * len(values):
+    if len(known) < (1 - LARGEST_GAP_SHARE) * length:
         raise InputError(
             "too_many_gaps",
-            f"{len(values) - len(known)} of {len(values)} values are missing after differencing. "
+            f"{length - len(known)} of {length} values are missing after differencing. "
             f"Above {LARGEST_GAP_SHARE:.0%}, correlations would come out too small. Send a fuller "
             "stretch.",
         )

@@ -94,6 +94,10 @@ class Equations:
         """(design's columns, targets)."""
         return self.root() @ self.triangle[: self.size, self.size :]
 
+    def residuals(self, design: Columns, targets: Columns) -> Floats:
+        """Of the first equation, at every time of the columns that it was fitted to."""
+        return np.asarray((targets.values - design.values @ self.coefficients())[:, 0])
+
     def squares(self, first: int | None = None) -> Floats:
         """The residuals' sums of products; or those on only the `first` columns of the design."""
         left = self.triangle[self.size if first is None else first :, self.size :]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.analysis.arma import arfima_covariances
+from core.analysis.lag_algebra import arfima_covariances
 from core.arfima.sample import cholesky_columns, regressors_of, sample_of, whiten
 from core.arfima.spec import ArfimaSpec
 from core.arima.approximate import Solution

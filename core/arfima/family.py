@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from core.analysis.arma import arfima_covariances
+from core.analysis.lag_algebra import arfima_covariances
 from core.arfima.estimation import fit_arfima
 from core.arfima.sample import cholesky_columns, regressors_of, sample_of, whiten
 from core.arfima.spec import ArfimaSpec

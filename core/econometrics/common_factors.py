@@ -4,9 +4,10 @@ import itertools
 
 import numpy as np
 
+from core.analysis.hypotheses import hypothesis_row
+from core.analysis.rows import Row
 from core.analysis.vector_regression import Equations
 from core.arrays import Floats
-from core.econometrics.inference import Row, hypothesis_row
 from core.econometrics.separable import separable_minimum
 
 MOST_STARTS = 12

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from core.analysis.cautions import season_notices, wandering_notices
 from core.analysis.deterministic import (
     Deterministic,
     deterministic_terms,
@@ -14,11 +15,11 @@ from core.analysis.deterministic import (
     term_names,
     values_of,
 )
-from core.analysis.unit_roots_verdict import HypothesisOptions, season_notices
+from core.analysis.hypotheses import HypothesisOptions
+from core.analysis.lag_algebra import divided
+from core.analysis.rows import Row, estimate_rows
 from core.arrays import Floats
-from core.econometrics.cautions import wandering_notices
-from core.econometrics.inference import Row, estimate_rows
-from core.econometrics.lag_fits import divided, fit_autoregressive, fit_rational
+from core.econometrics.lag_fits import fit_autoregressive, fit_rational
 from core.errors import Notice
 from core.numerics.polynomials import roots_beyond
 from core.schema import Integer, Name

@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from core.analysis.cautions import season_notices, wandering_notices
 from core.analysis.deterministic import (
     Deterministic,
     deterministic_terms,
@@ -13,12 +14,11 @@ from core.analysis.deterministic import (
     seasons_of,
     values_of,
 )
-from core.analysis.unit_roots_verdict import HypothesisOptions, season_notices
+from core.analysis.hypotheses import HypothesisOptions, hypothesis_row
+from core.analysis.rows import estimate_rows
 from core.analysis.vector_regression import beside, check_size, regress
 from core.arrays import Floats
-from core.econometrics.cautions import wandering_notices
 from core.econometrics.equations import LONGEST_LAG, MOST_SERIES, EquationSystem, solve_present
-from core.econometrics.inference import estimate_rows, hypothesis_row
 from core.econometrics.structural_forms import identified, mismatches
 from core.errors import InputError, Notice, listing
 from core.numerics.least_squares import independent_columns, regress_last

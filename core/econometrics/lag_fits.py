@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.hypotheses import last_columns_test
+from core.analysis.lag_algebra import divided
+from core.analysis.rows import Row
 from core.analysis.vector_regression import Columns, beside, complete_rows, regress, too_few
 from core.arrays import Floats
 from core.econometrics.common_factors import common_factor_test
-from core.econometrics.inference import Row, last_columns_test
 from core.econometrics.separable import separable_minimum
 from core.errors import InputError, Notice
-from core.numerics.polynomials import apply_polynomial, from_partials, solve_recursion
+from core.numerics.polynomials import apply_polynomial, from_partials
 
 WHAT = "A distributed lag"
 # Partial autocorrelations stay inside this, so every polynomial tried is stable.
@@ -30,13 +32,6 @@ class LagFit(NamedTuple):
     n: int
     tests: list[Row]
     notices: list[Notice]
-
-
-def divided(rows: Floats, coefficients: Floats) -> Floats:
-    """Each row over 1 - c1 L - ..., from rest."""
-    result = np.array(rows, np.float64, order="C")
-    solve_recursion(np.append(1.0, -coefficients), result, np.empty((0, 0)))
-    return result
 
 
 def _lags_by_input(inputs: Columns, first: int, last: int) -> Columns:

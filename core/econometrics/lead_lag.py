@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from core.analysis.cautions import season_notices, wandering_notices
 from core.analysis.deterministic import (
     Deterministic,
     deterministic_terms,
@@ -12,12 +13,11 @@ from core.analysis.deterministic import (
     seasons_of,
     values_of,
 )
+from core.analysis.hypotheses import HypothesisOptions, hypothesis_row, last_columns_test
 from core.analysis.lag_order import choose_lags
-from core.analysis.unit_roots_verdict import HypothesisOptions, season_notices
+from core.analysis.rows import Row
 from core.analysis.vector_regression import Columns, beside, regress, too_few
 from core.arrays import Floats
-from core.econometrics.cautions import wandering_notices
-from core.econometrics.inference import Row, hypothesis_row, last_columns_test
 from core.schema import Integer
 from core.series.series import Series
 

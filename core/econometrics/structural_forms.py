@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from core.analysis.rows import Row
 from core.analysis.vector_regression import largest_root
 from core.arrays import Bools, Floats
 from core.econometrics.distributed_lags import Horizon
 from core.econometrics.equations import EquationSystem, Values, solve_present
-from core.econometrics.inference import Row
 from core.errors import listing
 from core.numerics.overflow import require_finite
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from core.analysis.lag_algebra import divided
 from core.econometrics.equations import Coefficient
-from core.econometrics.lag_fits import divided
 from core.errors import Notice
 from core.expectations.schemes import ExpectationModel, amplified
 from core.numerics.overflow import require_finite

@@ -8,10 +8,10 @@ import scipy
 from pydantic import Field
 
 from core.analysis.deterministic import deterministic_terms, position_in, require_several, values_of
-from core.analysis.unit_roots import Significance
+from core.analysis.hypotheses import Significance, hypothesis_row
+from core.analysis.rows import Row
 from core.analysis.vector_regression import Columns, beside, complete_rows, regress, too_few
 from core.arrays import Floats
-from core.econometrics.inference import Row, hypothesis_row
 from core.errors import InputError, Notice
 from core.schema import Integer, Name, Record
 from core.series.series import Series

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from core.analysis.lag_algebra import divided
 from core.econometrics.distributed_lags import Horizon
 from core.econometrics.equations import Coefficient
-from core.econometrics.lag_fits import divided
 from core.errors import InputError
 from core.numerics.overflow import require_finite
 from core.schema import Number, Record

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.analysis import cointegration_laws as laws
+from core.analysis.cointegration import laws
 from core.analysis.deterministic import seasons_of, values_of
-from core.analysis.unit_roots import outcome
+from core.analysis.hypotheses import outcome
 from core.analysis.vector_regression import beside, regress, run_lengths
 from core.arrays import Floats
 from core.errors import InputError, Notice

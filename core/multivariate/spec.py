@@ -4,12 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from core.analysis.cointegration_johansen import Case, RankTest
-from core.analysis.cointegration_laws import MOST_SERIES
+from core.analysis.cointegration.johansen import Case, RankTest
+from core.analysis.cointegration.laws import MOST_SERIES
 from core.analysis.deterministic import Deterministic
+from core.analysis.hypotheses import Significance
 from core.analysis.lag_order import Criterion
-from core.analysis.unit_roots import Significance
-from core.analysis.unit_roots_verdict import Lags
+from core.analysis.unit_roots.report import Lags
 from core.model.effects import AdjustedSpec
 from core.model.spec import Spec
 from core.schema import Flag, Integer

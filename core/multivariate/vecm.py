@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from core.analysis.cointegration import choose_differences, rank_rows
-from core.analysis.cointegration_johansen import CASES, Johansen, rank_notices, settle
-from core.analysis.cointegration_laws import MOST_SERIES
+from core.analysis.cointegration.johansen import CASES, Johansen, rank_notices, settle
+from core.analysis.cointegration.laws import MOST_SERIES
+from core.analysis.cointegration.report import choose_differences, rank_rows
 from core.analysis.deterministic import require_several, seasons_of, values_of
 from core.analysis.vector_regression import Columns, Equations, beside, regress
 from core.arrays import Floats

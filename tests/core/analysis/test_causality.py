@@ -5,7 +5,8 @@ from statsmodels.api import OLS, add_constant
 from statsmodels.stats.multitest import multipletests
 from statsmodels.tsa.api import VAR
 
-from core.analysis.causality import CausalityOptions, causality_report, mean_lag, overall_lag
+from core.analysis.causality.measures import mean_lag, overall_lag
+from core.analysis.causality.report import CausalityOptions, causality_report
 from core.errors import InputError
 from tests.support.panels import danish, macro_growth, panel, simulated, walks
 

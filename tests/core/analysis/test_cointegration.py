@@ -11,11 +11,12 @@ from statsmodels.tsa.coint_tables import c_sja, c_sjt
 from statsmodels.tsa.stattools import coint
 from statsmodels.tsa.vector_ar.vecm import coint_johansen
 
-from core.analysis import cointegration_laws as laws
-from core.analysis.cointegration import CointegrationOptions, cointegration_report, residual_tests
-from core.analysis.cointegration_johansen import johansen
+from core.analysis.cointegration import laws
+from core.analysis.cointegration.johansen import johansen
+from core.analysis.cointegration.report import CointegrationOptions, cointegration_report
+from core.analysis.cointegration.residual_tests import residual_tests
 from core.analysis.deterministic import values_of
-from core.analysis.unit_roots_laws import tau_critical_values
+from core.analysis.unit_roots.laws import tau_critical_values
 from core.errors import InputError
 from tests.support.panels import TIED, danish, macro_levels, panel, simulated, walks
 from tests.support.samples import arma

@@ -9,14 +9,14 @@ from statsmodels.tsa import stattools
 from statsmodels.tsa.adfvalues import mackinnoncrit, mackinnonp
 
 from core.analysis.deterministic import deterministic_terms, values_of
-from core.analysis.unit_roots import dickey_fuller, kpss, phillips_perron
-from core.analysis.unit_roots_laws import (
+from core.analysis.unit_roots.laws import (
     kpss_critical_values,
     kpss_p_value,
     tau_critical_values,
     tau_p_value,
 )
-from core.analysis.unit_roots_verdict import UnitRootOptions, unit_root_report
+from core.analysis.unit_roots.report import UnitRootOptions, unit_root_report
+from core.analysis.unit_roots.statistics import dickey_fuller, kpss, phillips_perron
 from core.analysis.vector_regression import beside, regress
 from core.errors import InputError
 from tests.support.panels import macro, panel, walks

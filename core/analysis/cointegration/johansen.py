@@ -9,10 +9,10 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 
-from core.analysis import cointegration_laws as laws
+from core.analysis.cointegration import laws
 from core.analysis.deterministic import Deterministic, deterministic_terms
+from core.analysis.hypotheses import Outcome, Significance, outcome
 from core.analysis.lag_order import check_lags
-from core.analysis.unit_roots import Outcome, Significance, outcome
 from core.analysis.vector_regression import Columns, beside, regress
 from core.arrays import Floats
 from core.errors import InputError, Notice

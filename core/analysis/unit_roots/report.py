@@ -5,13 +5,21 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from core.analysis.cautions import season_notices
 from core.analysis.deterministic import Deterministic, seasons_of, values_of
+from core.analysis.hypotheses import (
+    HypothesisOptions,
+    Outcome,
+    Significance,
+    borderline,
+    outcome_row,
+)
 from core.analysis.lag_order import MAX_LAGS
-from core.analysis.unit_roots import Outcome, Significance, dickey_fuller, kpss, phillips_perron
-from core.analysis.unit_roots_schmidt_phillips import schmidt_phillips
+from core.analysis.unit_roots.schmidt_phillips import schmidt_phillips
+from core.analysis.unit_roots.statistics import dickey_fuller, kpss, phillips_perron
 from core.analysis.vector_regression import Columns, too_few
 from core.errors import InputError, Notice
-from core.schema import Flag, Integer, Record
+from core.schema import Flag, Integer
 from core.series.series import Series
 
 FEWEST_POINTS = 15
@@ -22,13 +30,6 @@ MAX_BANDWIDTH = 1000
 Verdict = Literal["stationary", "trend_stationary", "unit_root", "inconclusive"]
 Lags = Annotated[Integer, Field(ge=0, le=MAX_LAGS)]
 Bandwidth = Annotated[Integer, Field(ge=0, le=MAX_BANDWIDTH)]
-
-
-class HypothesisOptions(Record):
-    significance: Significance = 5
-    """In percent: how often a true hypothesis may be rejected."""
-    seasonal: Flag = False
-    """Allow for a fixed seasonal pattern."""
 
 
 class UnitRootOptions(HypothesisOptions):
@@ -84,18 +85,13 @@ def unit_root_report(series: Series, options: UnitRootOptions) -> dict[str, Any]
         raise too_few("A unit-root test", FEWEST_POINTS, n)
     found = _round(values, options.deterministic or "constant", options, seasons)
     # The tests presume at most one unit root, so a second is ruled out first (Dickey and Pantula).
-    twice = found.verdict in ("unit_root", "inconclusive") and _changes_wander(
-        values, options, seasons
-    )
+    doubtful = found.verdict in ("unit_root", "inconclusive")
+    twice = doubtful and _changes_wander(values, options, seasons)
     if twice:
         message = "The series wanders, and its changes seem to as well. Difference it twice."
         found = found._replace(verdict="unit_root", message=message)
-    elif options.deterministic is None and found.verdict != "stationary":
-        # Where Dickey-Fuller finds a fixed level, a line needs strong evidence against that.
-        returns, _, level = found.tests
-        if not returns.rejects(options.significance) or level.rejects(1):
-            trending = _round(values, "trend", options, seasons)
-            found = trending if trending.tests[0].rejects(options.significance) else found
+    elif doubtful and options.deterministic is None:
+        found = _around_a_line(values, found, options, seasons) or found
     differences = 2 if twice else {"inconclusive": None, "unit_root": 1}.get(found.verdict, 0)
     message = found.message
     if differences and n < SHORT:
@@ -108,14 +104,24 @@ def unit_root_report(series: Series, options: UnitRootOptions) -> dict[str, Any]
         "message": message,
         "differences": differences,
         "deterministic": found.deterministic,
-        "tests": [
-            outcome_row(
-                test, options.significance, "stationary" if test.test == "kpss" else "unit_root"
-            )
-            for test in tests
-        ],
+        "tests": [outcome_row(test, options.significance, _null(test)) for test in tests],
         "warnings": _cautions(tests, options.significance) + season_notices(series, seasons),
     }
+
+
+def _null(test: Outcome) -> str:
+    return "stationary" if test.test == "kpss" else "unit_root"
+
+
+def _around_a_line(
+    values: Columns, level: _Round, options: UnitRootOptions, seasons: int
+) -> _Round | None:
+    """Where Dickey-Fuller finds a fixed level, a line needs strong evidence against that."""
+    returns, _, wanders = level.tests
+    if returns.rejects(options.significance) and not wanders.rejects(1):
+        return None
+    line = _round(values, "trend", options, seasons)
+    return line if line.tests[0].rejects(options.significance) else None
 
 
 def _changes_wander(values: Columns, options: UnitRootOptions, seasons: int) -> bool:
@@ -127,44 +133,9 @@ def _changes_wander(values: Columns, options: UnitRootOptions, seasons: int) -> 
     return sum(test.rejects(options.significance) == (test.test == "kpss") for test in tests) > 1
 
 
-def outcome_row(test: Outcome, significance: Significance, null: str) -> dict[str, Any]:
-    return vars(test) | {"null_hypothesis": null, "rejected": test.rejects(significance)}
-
-
 def _cautions(tests: list[Outcome], significance: Significance) -> list[Notice]:
     notices = borderline(tests, significance)
     if tests[0].p_value > 0.999:
         message = "The series may grow faster than a line, which no test here allows. Try a log."
         notices.append(Notice("explosive_series", message))
     return notices
-
-
-def borderline(tests: list[Outcome], significance: Significance) -> list[Notice]:
-    return [
-        Notice(
-            "borderline",
-            f"For {test.test}, the large-sample p-value and the critical value fall on different "
-            f"sides of {significance}%. The critical value decides.",
-        )
-        for test in tests
-        if test.rejects(significance) != (test.p_value < significance / 100)
-    ]
-
-
-def season_notices(series: Series, seasons: int) -> list[Notice]:
-    """A season that is not allowed for passes for mean reversion, or for one series leading."""
-    period, changes = round(series.periods[0]), values_of(series).changes().values
-    if seasons or period < 2 or len(changes) < 3 * period:
-        return []
-    for column in changes.T:
-        known = ~np.isnan(column)
-        phases, centred = np.flatnonzero(known) % period, column[known] - column[known].mean()
-        counts = np.maximum(np.bincount(phases, minlength=period), 1)
-        between = (np.bincount(phases, centred, period) ** 2 / counts).sum()
-        by_chance = period / len(centred)
-        if between > (by_chance + 0.5 * (1 - by_chance)) * (centred @ centred):
-            message = (
-                "There is a strong seasonal pattern, which misleads the tests. Set `seasonal`."
-            )
-            return [Notice("seasonal_series", message)]
-    return []

@@ -6,7 +6,8 @@ import numpy as np
 import scipy
 
 from core.analysis.deterministic import deterministic_terms
-from core.analysis.unit_roots import Outcome, bartlett_sums, outcome, usual_bandwidth
+from core.analysis.hypotheses import Outcome, outcome
+from core.analysis.unit_roots.statistics import bartlett_sums, usual_bandwidth
 from core.analysis.vector_regression import Columns, beside, regress
 
 WHAT = "The Schmidt-Phillips test"
@@ -28,14 +29,14 @@ def schmidt_phillips(series: Columns, bandwidth: int | None = None, seasons: int
     """The trend is estimated from the changes. A change that a gap hides adds nothing."""
     changes, length = series.changes(), len(series.values)
     terms = deterministic_terms("constant", length, seasons)
-    surprises = changes.values - terms.values @ regress(terms, changes, WHAT).coefficients()
-    detrended = Columns(np.nancumsum(surprises, axis=0), series.owners)
+    surprises = regress(terms, changes, WHAT).residuals(terms, changes)
+    detrended = Columns(np.nancumsum(surprises)[:, None], series.owners)
     score = regress(beside(terms, detrended.lags(1, 1)), changes, WHAT)
 
     design = beside(deterministic_terms("trend", length, seasons), series.lags(1, 1))
-    errors = changes.values - design.values @ regress(design, changes, WHAT).coefficients()
+    errors = regress(design, changes, WHAT).residuals(design, changes)
     bandwidth = usual_bandwidth(score.n + 1) if bandwidth is None else bandwidth
-    short, long = bartlett_sums(errors[:, 0], bandwidth)
+    short, long = bartlett_sums(errors, bandwidth)
     tau = score.last_t_value() * math.sqrt(long / short)
     inverses = [1 / size for size in SIZES]
     critical = [float(np.interp(1 / (score.n + 1), inverses, row)) for row in CRITICAL_VALUES]

@@ -1,17 +1,14 @@
 """Tests of a unit root (Dickey-Fuller, Phillips-Perron) and of stationarity (KPSS)."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from core.analysis.correlation import kpss_statistic
 from core.analysis.deterministic import Deterministic, deterministic_terms
+from core.analysis.hypotheses import Outcome, outcome
 from core.analysis.lag_order import affordable_lags, usual_lags
-from core.analysis.unit_roots_laws import (
-    SIGNIFICANCES,
+from core.analysis.unit_roots.laws import (
     kpss_critical_values,
     kpss_p_value,
     tau_critical_values,
@@ -21,42 +18,13 @@ from core.analysis.vector_regression import Columns, beside, regress, run_length
 from core.arrays import Floats
 from core.errors import InputError
 
-Significance = Literal[1, 5, 10]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    test: str
-    statistic: float
-    # Asymptotic. The critical values allow for the sample's size where that is tabulated.
-    p_value: float
-    critical_1: float
-    critical_5: float
-    critical_10: float
-    # Lagged differences, or the bandwidth of the long-run variance.
-    lags: int
-    n_observations: int
-
-    def rejects(self, significance: Significance) -> bool:
-        limit = (self.critical_1, self.critical_5, self.critical_10)[
-            SIGNIFICANCES.index(significance)
-        ]
-        return self.statistic > limit if self.critical_1 > 0 else self.statistic < limit
-
-
-def outcome(
-    test: str, statistic: float, p_value: float, critical: Sequence[float], lags: int, n: int
-) -> Outcome:
-    return Outcome(test, float(statistic), p_value, critical[0], critical[1], critical[2], lags, n)
-
 
 def tau_outcome(
     test: str, statistic: float, deterministic: Deterministic, lags: int, n: int, series: int = 1
 ) -> Outcome:
     critical = tau_critical_values(deterministic, n, series)
-    return outcome(
-        test, statistic, tau_p_value(statistic, deterministic, series), critical, lags, n
-    )
+    p_value = tau_p_value(statistic, deterministic, series)
+    return outcome(test, statistic, p_value, critical, lags, n)
 
 
 def dickey_fuller_t(series: Columns, terms: Columns, lags: int | None) -> tuple[float, int, int]:
@@ -72,6 +40,7 @@ def dickey_fuller_t(series: Columns, terms: Columns, lags: int | None) -> tuple[
         while most and np.count_nonzero(runs > most + 1) < 2 * (terms.width + 1 + most) + 2:
             most -= 1
         search = regress(beside(terms, level, changes.lags(1, most)), changes, what)
+        # The residual sum of squares with 0, 1, ... lagged changes.
         left = np.cumsum(np.square(search.triangle[::-1, -1]))[::-1][terms.width + 1 :]
         lags = int(np.argmin(search.n * np.log(left) + 2 * np.arange(most + 1)))
     equation = regress(beside(terms, changes.lags(1, lags), level), changes, what)
@@ -88,11 +57,15 @@ def dickey_fuller(
 
 def bartlett_sums(errors: Floats, bandwidth: int) -> tuple[float, float]:
     """n times the variance about zero, and n times the long-run variance. A gap adds nothing."""
-    if bandwidth >= (n := np.count_nonzero(~np.isnan(errors))):
-        raise InputError("invalid_lags", f"`bandwidth` must be below the {n} usable times.")
+    _check_bandwidth(bandwidth, int(np.count_nonzero(~np.isnan(errors))))
     sums = _lagged_products(errors, bandwidth)
     weights = 1 - np.arange(bandwidth + 1) / (bandwidth + 1)
     return float(sums[0]), float(2 * weights @ sums - sums[0])
+
+
+def _check_bandwidth(bandwidth: int, n: int) -> None:
+    if bandwidth >= n:
+        raise InputError("invalid_lags", f"`bandwidth` must be below the {n} usable times.")
 
 
 def _lagged_products(errors: Floats, lags: int) -> Floats:
@@ -108,14 +81,10 @@ def phillips_perron(
     series: Columns, deterministic: Deterministic, bandwidth: int | None = None, seasons: int = 0
 ) -> Outcome:
     """Z(t): the plain Dickey-Fuller t-value, corrected for the errors' correlation."""
-    terms, changes = (
-        deterministic_terms(deterministic, len(series.values), seasons),
-        series.changes(),
-    )
-    design = beside(terms, series.lags(1, 1))
+    terms = deterministic_terms(deterministic, len(series.values), seasons)
+    design, changes = beside(terms, series.lags(1, 1)), series.changes()
     equation = regress(design, changes, "The Phillips-Perron test")
-    errors = (changes.values - design.values @ equation.coefficients())[:, 0]
-    n = equation.n
+    errors, n = equation.residuals(design, changes), equation.n
     bandwidth = usual_bandwidth(n + 1) if bandwidth is None else bandwidth
     short, long = bartlett_sums(errors, bandwidth)
     spread = abs(equation.triangle[-2, -2])
@@ -128,14 +97,13 @@ def kpss(series: Columns, trend: bool, bandwidth: int | None = None, seasons: in
     """Gaps are closed up once the trend is out: what is left is stationary if the series is."""
     terms = deterministic_terms("trend" if trend else "constant", len(series.values), seasons)
     equation = regress(terms, series, "The KPSS test")
-    errors = (series.values - terms.values @ equation.coefficients())[equation.rows, 0]
+    errors = equation.residuals(terms, series)[equation.rows]
     n = equation.n
     if bandwidth is None:  # Hobijn, Franses and Ooms
         sums = _lagged_products(errors, int(n ** (2 / 9)))
         ratio = 2 * (np.arange(len(sums)) @ sums) / (2 * sums.sum() - sums[0] or sums[0])
         bandwidth = min(int(1.1447 * (ratio**2 * n) ** (1 / 3)), n - 1)
-    elif bandwidth >= n:
-        raise InputError("invalid_lags", f"`bandwidth` must be below the {n} usable times.")
+    _check_bandwidth(bandwidth, n)
     statistic = kpss_statistic(errors, bandwidth)
     critical = kpss_critical_values(trend)
     return outcome("kpss", statistic, kpss_p_value(statistic, trend), critical, bandwidth, n)

@@ -2,16 +2,15 @@
 
 import functools
 import math
-from statistics import NormalDist
 
 import numpy as np
+import scipy
 
 from core.analysis.deterministic import Deterministic
-from core.analysis.unit_roots_tables import CRITICAL_VALUES, P_VALUES, Polynomial
+from core.analysis.hypotheses import SIGNIFICANCES
+from core.analysis.unit_roots.tables import CRITICAL_VALUES, P_VALUES, Polynomial
 from core.arrays import Floats
 
-# In percent. Critical values come in this order.
-SIGNIFICANCES = (1, 5, 10)
 MOST_RESIDUAL_SERIES = 6
 
 
@@ -25,9 +24,9 @@ def tau_p_value(statistic: float, deterministic: Deterministic, series: int = 1)
     # Past their turning points the polynomials lead back, and the true value is 0 or 1.
     if statistic <= switch:
         turned = low[1] + 2 * low[2] * statistic < 0
-        return 0.0 if turned else math.erfc(-_at(low, statistic) / math.sqrt(2)) / 2
+        return 0.0 if turned else float(scipy.special.ndtr(_at(low, statistic)))
     turned = high[1] + 2 * high[2] * statistic + 3 * high[3] * statistic**2 < 0
-    return 1.0 if turned else NormalDist().cdf(_at(high, statistic))
+    return 1.0 if turned else float(scipy.special.ndtr(_at(high, statistic)))
 
 
 def tau_critical_values(deterministic: Deterministic, n: int, series: int = 1) -> list[float]:
@@ -35,7 +34,7 @@ def tau_critical_values(deterministic: Deterministic, n: int, series: int = 1) -
     if surfaces := CRITICAL_VALUES[deterministic][3 * series - 3 : 3 * series]:
         return [_at(surface, 1 / n) for surface in surfaces]
     constant, slope, bend = P_VALUES[deterministic][series - 1][1]
-    gaps = (constant - NormalDist().inv_cdf(share / 100) for share in SIGNIFICANCES)
+    gaps = (constant - float(scipy.special.ndtri(share / 100)) for share in SIGNIFICANCES)
     return [(math.sqrt(slope**2 - 4 * bend * gap) - slope) / (2 * bend) for gap in gaps]
 
 
@@ -73,10 +72,7 @@ def kpss_p_value(statistic: float, trend: bool) -> float:
 @functools.cache
 def kpss_critical_values(trend: bool) -> list[float]:
     def quantile(share: float) -> float:
-        low, high = 0.05, 1.0
-        for _ in range(30):
-            middle = (low + high) / 2
-            low, high = (middle, high) if kpss_p_value(middle, trend) > share else (low, middle)
-        return round(low, 6)
+        found = scipy.optimize.brentq(lambda x: kpss_p_value(x, trend) - share, 0.05, 1)
+        return round(float(found), 6)
 
     return [quantile(share / 100) for share in SIGNIFICANCES]

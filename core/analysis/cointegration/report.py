@@ -1,12 +1,12 @@
-"""Whether series that wander are tied together in the long run."""
+"""The tests of cointegration, the relations that they find, and a verdict."""
 
-import math
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from core.analysis.cointegration_johansen import (
+from core.analysis.cautions import season_notices
+from core.analysis.cointegration.johansen import (
     CASES,
     Case,
     Johansen,
@@ -14,36 +14,20 @@ from core.analysis.cointegration_johansen import (
     rank_notices,
     settle,
 )
-from core.analysis.cointegration_laws import MOST_SERIES
+from core.analysis.cointegration.laws import MOST_SERIES
+from core.analysis.cointegration.residual_tests import residual_tests
 from core.analysis.deterministic import (
-    Deterministic,
     deterministic_terms,
     require_several,
     seasons_of,
     values_of,
 )
+from core.analysis.hypotheses import HypothesisOptions, Significance, borderline, outcome_row
 from core.analysis.lag_order import Criterion, LagChoice, choose_lags
-from core.analysis.unit_roots import (
-    Outcome,
-    Significance,
-    bartlett_sums,
-    dickey_fuller,
-    dickey_fuller_t,
-    kpss,
-    tau_outcome,
-    usual_bandwidth,
-)
-from core.analysis.unit_roots_laws import MOST_RESIDUAL_SERIES
-from core.analysis.unit_roots_verdict import (
-    FEWEST_POINTS,
-    Bandwidth,
-    HypothesisOptions,
-    Lags,
-    borderline,
-    outcome_row,
-    season_notices,
-)
-from core.analysis.vector_regression import Columns, beside, regress, too_few
+from core.analysis.unit_roots.laws import MOST_RESIDUAL_SERIES
+from core.analysis.unit_roots.report import FEWEST_POINTS, Bandwidth, Lags
+from core.analysis.unit_roots.statistics import dickey_fuller, kpss
+from core.analysis.vector_regression import Columns, too_few
 from core.errors import Notice, listing
 from core.limits import MAX_MAGNITUDE
 from core.schema import Integer, Number
@@ -81,32 +65,6 @@ def choose_differences(
     return LagChoice(lags - 1, [row | {"lags": row["lags"] - 1} for row in table], notices)
 
 
-def residual_tests(
-    series: Columns,
-    deterministic: Deterministic,
-    lags: int | None = None,
-    bandwidth: int | None = None,
-    seasons: int = 0,
-) -> tuple[list[float], list[Outcome]]:
-    """The first series' slopes on the others; then Engle-Granger and Phillips-Ouliaris."""
-    k, terms = series.width, deterministic_terms(deterministic, len(series.values), seasons)
-    design, first = beside(terms, series.pick(range(1, k))), series.pick([0])
-    coefficients = regress(design, first, "The Engle-Granger test").coefficients()
-    gap = Columns(first.values - design.values @ coefficients, first.owners)
-    statistic, lags, _ = dickey_fuller_t(gap, terms.pick([]), lags)
-
-    level, changes = gap.lags(1, 1), gap.changes()
-    equation = regress(level, changes, "The Phillips-Ouliaris test")
-    n, pull, spread = equation.n, equation.coefficients()[0, 0], abs(equation.triangle[0, 0])
-    bandwidth = usual_bandwidth(n + 1) if bandwidth is None else bandwidth
-    short, long = bartlett_sums((changes.values - pull * level.values)[:, 0], bandwidth)
-    corrected = (pull * spread - (long - short) / (2 * spread)) / math.sqrt(long / (n + 1))
-    return coefficients[terms.width :, 0].tolist(), [
-        tau_outcome("engle_granger", statistic, deterministic, lags, n, k),
-        tau_outcome("phillips_ouliaris", corrected, deterministic, bandwidth, n, k),
-    ]
-
-
 def cointegration_report(series: Series, options: CointegrationOptions) -> dict[str, Any]:
     what = "A cointegration test"
     require_several(series, what, MOST_SERIES)
@@ -119,8 +77,17 @@ def cointegration_report(series: Series, options: CointegrationOptions) -> dict[
         lags, _, capped = choose_differences(values, terms, options.criterion, None, what)
         notices += capped
     given = None if options.rank is None else min(options.rank, k)
-    choices = options.deterministic, lags, seasons, given, options.rank_test, significance
-    fit, rank = settle(values, values.pick([]), *choices)
+    no_regressors = values.pick([])
+    fit, rank = settle(
+        values,
+        no_regressors,
+        options.deterministic,
+        lags,
+        seasons,
+        given,
+        options.rank_test,
+        significance,
+    )
     if fit.n < FEWEST_POINTS:
         raise too_few(what, FEWEST_POINTS, fit.n)
     found = fit.rank(options.rank_test, significance)
@@ -198,8 +165,14 @@ def _stationary(values: Columns, options: CointegrationOptions, seasons: int) ->
 def _verdict(rank: int, k: int, stationary: list[str]) -> tuple[str, str]:
     if rank == k or len(stationary) == k:
         return "stationary", "No series wanders, so there is nothing to tie. Use a `var` in levels."
-    aside = f" {listing(stationary, 12)} is stationary by itself, which counts as a relation."
-    aside = aside if stationary and rank else ""
+    aside = ""
+    if stationary and rank:
+        each = (
+            listing(stationary, 12)
+            if len(stationary) == 1
+            else f"Each of {listing(stationary, 12)}"
+        )
+        aside = f" {each} is stationary by itself, which counts as a relation."
     if rank <= len(stationary):
         return "not_cointegrated", (
             "No long-run tie between the series was found. A regression of one on another in "

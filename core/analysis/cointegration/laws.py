@@ -7,12 +7,12 @@ import functools
 import json
 import math
 from importlib import resources
-from statistics import NormalDist
 from typing import Any, Literal
 
 import numpy as np
+import scipy
 
-from core.analysis.unit_roots_laws import SIGNIFICANCES
+from core.analysis.hypotheses import SIGNIFICANCES
 
 Statistic = Literal["trace", "max_eigenvalue", "error_correction"]
 MOST_SERIES = 12
@@ -20,14 +20,14 @@ MOST_SERIES = 12
 
 @functools.cache
 def _tables() -> Any:
-    return json.loads((resources.files(__package__) / "cointegration_quantiles.json").read_text())
+    return json.loads((resources.files(__package__) / "quantiles.json").read_text())
 
 
 @functools.cache
 def _curve(name: Statistic, case: str, series: int) -> tuple[list[float], list[float]]:
     """Straightened quantiles against normal scores, with a far point on each end's line."""
     points = [_straightened(name, value) for value in _tables()[f"{name} {case}"][series - 1]]
-    scores = [NormalDist().inv_cdf(share) for share in _tables()["shares"]]
+    scores = scipy.special.ndtri(_tables()["shares"]).tolist()
 
     def extended(row: list[float]) -> list[float]:
         return [row[0] + 30 * (row[0] - row[3]), *row, row[-1] + 30 * (row[-1] - row[-4])]
@@ -43,7 +43,7 @@ def _straightened(name: Statistic, value: float) -> float:
 def p_value(name: Statistic, case: str, series: int, statistic: float) -> float:
     """`series` counts the common trends under the hypothesis."""
     score = float(np.interp(_straightened(name, statistic), *_curve(name, case, series)))
-    return math.erfc((-score if name == "error_correction" else score) / math.sqrt(2)) / 2
+    return float(scipy.special.ndtr(score if name == "error_correction" else -score))
 
 
 def critical_values(name: Statistic, case: str, series: int) -> list[float]:

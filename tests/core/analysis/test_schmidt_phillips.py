@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from arch.covariance.kernel import Bartlett
 
-from core.analysis.unit_roots_schmidt_phillips import p_value, schmidt_phillips
+from core.analysis.unit_roots.schmidt_phillips import p_value, schmidt_phillips
 from core.analysis.vector_regression import Columns
 from tests.support.econometrics import ar1, near_five_percent
 

@@ -1,0 +1,1 @@
+"""Whether series that wander are tied together in the long run."""

@@ -1,0 +1,1 @@
+"""Whether a series wanders or returns."""
