@@ -17,16 +17,17 @@ from core.analysis.deterministic import (
 )
 from core.analysis.hypotheses import HypothesisOptions
 from core.analysis.lag_algebra import divided
-from core.analysis.rows import Row, estimate_rows
+from core.analysis.rows import Row, estimate_rows, rows_of
 from core.arrays import Floats
-from core.econometrics.lag_fits import fit_autoregressive, fit_rational
+from core.econometrics.equations import Horizon
+from core.econometrics.lag_fits import fit_autoregressive
+from core.econometrics.rational_lags import fit_rational
 from core.errors import Notice
 from core.numerics.polynomials import roots_beyond
 from core.schema import Integer, Name
 from core.series.series import Series
 
 MOST_SERIES = 10
-Horizon = Annotated[Integer, Field(ge=0, le=200)]
 
 
 class DistributedLagOptions(HypothesisOptions):
@@ -53,21 +54,19 @@ class DistributedLagOptions(HypothesisOptions):
 
 
 def _weights(name: str, a: Floats, b: Floats, root: Floats, horizon: int) -> list[Row]:
-    """`root` is that of (a, b). Standard errors are by the delta method."""
+    """Of b(L) / (1 - a1 L - ...). `root` is that of (a, b), for the delta method."""
     by_b = divided(np.eye(len(b), horizon + 1), a)
     weights = b @ by_b
     shifted = [np.append(np.zeros(lag), weights)[: horizon + 1] for lag in range(1, len(a) + 1)]
     moves = np.vstack([divided(np.reshape(shifted, (len(a), horizon + 1)), a), by_b]).T @ root
-    columns = {
-        "weight": weights,
-        "std_error": np.linalg.norm(moves, axis=1),
-        "cumulative": weights.cumsum(),
-        "cumulative_std_error": np.linalg.norm(moves.cumsum(axis=0), axis=1),
-    }
-    return [
-        {"series": name, "lag": lag} | {key: float(column[lag]) for key, column in columns.items()}
-        for lag in range(horizon + 1)
-    ]
+    return rows_of(
+        series=name,
+        lag=np.arange(horizon + 1),
+        weight=weights,
+        std_error=np.linalg.norm(moves, axis=1),
+        cumulative=weights.cumsum(),
+        cumulative_std_error=np.linalg.norm(moves.cumsum(axis=0), axis=1),
+    )
 
 
 def _long_run(name: str, a: Floats, b: Floats, root: Floats) -> Row:

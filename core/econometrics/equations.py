@@ -1,6 +1,5 @@
 """Linear dynamic equations as callers write them, and their coefficient matrices."""
 
-from collections.abc import Mapping
 from typing import Annotated, Self
 
 import numpy as np
@@ -16,7 +15,7 @@ MOST_PARAMETERS = 200
 LONGEST_LAG = 24
 
 Coefficient = Annotated[Number, Field(ge=-1e9, le=1e9)]
-Values = Annotated[dict[Name, Coefficient], Field(max_length=MOST_PARAMETERS)]
+Horizon = Annotated[Integer, Field(ge=0, le=200)]
 
 
 class EquationTerm(Record):
@@ -84,15 +83,6 @@ class EquationSystem(Record):
     def unknowns(self) -> list[str]:
         return list(dict.fromkeys(t.parameter for _, t in self.all_terms if t.parameter))
 
-    def ordered(self, values: Mapping[str, float]) -> Floats:
-        if odd := sorted(set(values) ^ set(self.unknowns)):
-            raise InputError(
-                "invalid_parameters",
-                "`parameters` must give a value for each one that the terms name, and no other. "
-                f"Check {listing([repr(name) for name in odd])}.",
-            )
-        return np.array([values[name] for name in self.unknowns], np.float64)
-
     def layers(self, lags: int = 0) -> Floats:
         """(1 + unknowns, equations, lags + 1, variables): the fixed part, then each unknown's.
 
@@ -117,30 +107,16 @@ class EquationSystem(Record):
                 )
 
 
-def balancing(sizes: Floats) -> tuple[Floats, Floats]:
-    """Factors for the rows and the columns that bring a matrix's nonzero entries near 1.
+class ValuedSystem(EquationSystem):
+    parameters: Annotated[dict[Name, Coefficient], Field(max_length=MOST_PARAMETERS)] = {}  # noqa: RUF012
+    horizon: Horizon = 12
 
-    Ranks are judged after these, so that they do not depend on the series' units.
-    """
-    sizes = np.where(np.abs(sizes) > 1e-30, np.abs(sizes), 0)
-    # An entry that is dwarfed in both its row and its column may be rounding, and has little say.
-    peaks = np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0)).clip(1e-30)
-    say = np.sqrt(sizes / peaks).clip(1e-9) * (sizes > 0)
-    logs = say * np.log2(np.where(sizes > 0, sizes, 1))
-    normal = np.block([[np.diag(say.sum(1)), say], [say.T, np.diag(say.sum(0))]])
-    shifts = np.linalg.lstsq(normal, np.append(logs.sum(1), logs.sum(0)), rcond=1e-13)[0]
-    factors: Floats = np.exp2(-np.round(shifts))
-    return factors[: len(sizes)], factors[len(sizes) :]
-
-
-def solve_present(matrix: Floats, right: Floats) -> Floats:
-    """For the matrix of the endogenous series' present values."""
-    rows, columns = balancing(matrix)
-    balanced = rows[:, None] * matrix * columns
-    if np.linalg.cond(balanced) > 1e12:
-        raise InputError(
-            "singular_system",
-            "The equations do not determine the present value of every endogenous series: one "
-            "repeats or contradicts the others, or a series appears only with a lag.",
-        )
-    return np.asarray(columns[:, None] * np.linalg.solve(balanced, rows[:, None] * right))
+    def parameter_values(self) -> Floats:
+        """In the order of `unknowns`."""
+        if odd := sorted(set(self.parameters) ^ set(self.unknowns)):
+            raise InputError(
+                "invalid_parameters",
+                "`parameters` must give a value for each one that the terms name, and no other. "
+                f"Check {listing([repr(name) for name in odd])}.",
+            )
+        return np.array([self.parameters[name] for name in self.unknowns], np.float64)

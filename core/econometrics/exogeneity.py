@@ -16,10 +16,11 @@ from core.analysis.deterministic import (
 )
 from core.analysis.hypotheses import HypothesisOptions, hypothesis_row
 from core.analysis.rows import estimate_rows
-from core.analysis.vector_regression import beside, check_size, regress
+from core.analysis.vector_regression import Columns, beside, check_size, regress
 from core.arrays import Floats
-from core.econometrics.equations import LONGEST_LAG, MOST_SERIES, EquationSystem, solve_present
-from core.econometrics.structural_forms import identified, mismatches
+from core.econometrics.balancing import solve_present
+from core.econometrics.equations import LONGEST_LAG, MOST_SERIES, EquationSystem
+from core.econometrics.rank_condition import identified, mismatches
 from core.errors import InputError, Notice, listing
 from core.numerics.least_squares import independent_columns, regress_last
 from core.schema import Integer
@@ -36,6 +37,7 @@ NULLS = {
     "weak_structure": "The equations hold, with the exogenous series predetermined.",
     "strong_structure": "The equations hold, with the exogenous series strictly exogenous.",
 }
+WITH_NON_CAUSALITY = {"predetermined": "strictly_exogenous", "weak_structure": "strong_structure"}
 
 
 class ExogeneityOptions(EquationSystem, HypothesisOptions):
@@ -79,19 +81,15 @@ def _distance(layers: Floats, reduced: Floats, triangle: Floats, noise: Floats) 
     return _Distance(fit.coefficients, fit.root, fit.residual_squares, freedom, strength)
 
 
-def exogeneity_report(series: Series, options: ExogeneityOptions) -> dict[str, Any]:
-    require_several(series, WHAT, MOST_SERIES)
-    options.refuse_expectations(1)
-    names, n = options.variables, len(options.equations)
-    values = values_of(series).pick([position_in(series, name, "equations") for name in names])
-    if len(names) == n:
+def _testable_layers(options: ExogeneityOptions) -> Floats:
+    """With the VAR's lags."""
+    if len(options.variables) == len(options.equations):
         raise InputError("too_few_series", "The equations name no exogenous series to test.")
     if any(equation.std_dev == 0 for equation in options.equations):
         raise InputError("unsupported", "Substitute each identity into the other equations.")
     layers = options.layers(1 if options.lags is None else options.lags)
-    lags, m = layers.shape[2] - 1, len(names) - n
-    if options.lags is not None and options.lags < lags:
-        raise InputError("invalid_lags", f"`lags` must be at least the equations' own {lags}.")
+    if options.lags is not None and options.lags < (own := layers.shape[2] - 1):
+        raise InputError("invalid_lags", f"`lags` must be at least the equations' own {own}.")
     check_size(layers[0].size, len(layers))
     if lost := [repr(options.unknowns[index]) for index in _lost(layers)]:
         raise InputError(
@@ -99,39 +97,54 @@ def exogeneity_report(series: Series, options: ExogeneityOptions) -> dict[str, A
             f"No amount of data could reveal {listing(lost)}. Leave a series out of that "
             "equation, or fix a coefficient.",
         )
-    seasons = seasons_of(series, options.seasonal)
-    terms = deterministic_terms(options.deterministic, len(series), seasons)
-    inner, outer = values.pick(range(n)), values.pick(range(n, n + m))
-    free = regress(beside(terms, outer, values.lags(1, lags)), inner, WHAT)
+    return layers
+
+
+def _statistics(
+    layers: Floats, values: Columns, terms: Columns
+) -> tuple[_Distance, int, dict[str, tuple[float, int]]]:
+    """The whole system's fit, the times used, and each chi-square with its degrees of freedom."""
+    _, n, depth, width = layers.shape
+    lags, m = depth - 1, width - n
+    endogenous, exogenous = values.pick(range(n)), values.pick(range(n, width))
+    free = regress(beside(terms, exogenous, values.lags(1, lags)), endogenous, WHAT)
     noise = free.triangle[free.size :, free.size :].T / free.freedom**0.5
     reduced, own = free.coefficients()[terms.width :].T, slice(terms.width, free.size)
     whole = _distance(layers, reduced, free.triangle[own, own], noise)
-
     found = {"weak_structure": (whole.statistic, whole.freedom)}
-    notices = []
-    now = layers[:, :, :1]
-    now = now[[0, *(i for i in range(1, len(now)) if now[i].any())]]
-    if not _lost(now):
-        last = regress(beside(terms, values.lags(1, lags), outer), inner, WHAT)
+
+    present = layers[:, :, :1]
+    present = present[[0, *(i for i in range(1, len(present)) if present[i].any())]]
+    if not _lost(present):
+        last = regress(beside(terms, values.lags(1, lags), exogenous), endogenous, WHAT)
         block = slice(last.size - m, last.size)
-        part = _distance(now, reduced[:, :m], last.triangle[block, block], noise)
+        part = _distance(present, reduced[:, :m], last.triangle[block, block], noise)
         found["predetermined"] = part.statistic, part.freedom
     if lags:
-        design = beside(terms, outer.lags(1, lags), inner.lags(1, lags))
-        feedback = regress(design, outer, WHAT, free.rows)
+        design = beside(terms, exogenous.lags(1, lags), endogenous.lags(1, lags))
+        feedback = regress(design, exogenous, WHAT, free.rows)
         fall = feedback.log_determinant(feedback.size - n * lags) - feedback.log_determinant()
         statistic, freedom = found["non_causality"] = feedback.freedom * fall, n * m * lags
-        for joint, name in (
-            ("strictly_exogenous", "predetermined"),
-            ("strong_structure", "weak_structure"),
-        ):
+        for name, joint in WITH_NON_CAUSALITY.items():
             if name in found:
                 found[joint] = found[name][0] + statistic, found[name][1] + freedom
+    return whole, free.n, found
+
+
+def exogeneity_report(series: Series, options: ExogeneityOptions) -> dict[str, Any]:
+    require_several(series, WHAT, MOST_SERIES)
+    options.refuse_expectations(1)
+    columns = [position_in(series, name, "equations") for name in options.variables]
+    values, layers = values_of(series).pick(columns), _testable_layers(options)
+    seasons = seasons_of(series, options.seasonal)
+    terms = deterministic_terms(options.deterministic, len(series), seasons)
+    whole, n, found = _statistics(layers, values, terms)
     tests = {
         name: hypothesis_row(name, null, *found[name], None, options.significance)
         for name, null in NULLS.items()
         if name in found and found[name][1]
     }
+    notices = []
     if "predetermined" not in tests:
         message = (
             "Predeterminedness is assumed and cannot be tested: the equations put no spare "
@@ -148,8 +161,8 @@ def exogeneity_report(series: Series, options: ExogeneityOptions) -> dict[str, A
     message = "The data contradict none of the restrictions." if tests else "Nothing can be tested."
     return {
         "message": f"The data reject this: {rejected[0]}" if rejected else message,
-        "lags": lags,
-        "n_observations": free.n,
+        "lags": layers.shape[2] - 1,
+        "n_observations": n,
         "parameters": estimate_rows(options.unknowns, whole.estimates, whole.root),
         "tests": list(tests.values()),
         "warnings": notices

@@ -15,12 +15,14 @@ from core.analysis.deterministic import (
 )
 from core.analysis.hypotheses import HypothesisOptions, hypothesis_row, last_columns_test
 from core.analysis.lag_order import choose_lags
-from core.analysis.rows import Row
+from core.analysis.rows import Row, rows_of
 from core.analysis.vector_regression import Columns, beside, regress, too_few
 from core.arrays import Floats
+from core.errors import Notice
 from core.schema import Integer
 from core.series.series import Series
 
+WHAT = "A test of leads"
 _Count = Annotated[Integer, Field(ge=1, le=60)]
 
 
@@ -34,8 +36,7 @@ class LeadLagOptions(HypothesisOptions):
 
 def _innovations(series: Columns, terms: Columns, lags: int) -> Floats:
     design = beside(terms, series.lags(1, lags))
-    equation = regress(design, series, "The Pierce-Haugh test")
-    return np.asarray((series.values - design.values @ equation.coefficients())[:, 0])
+    return regress(design, series, "The Pierce-Haugh test").residuals(design, series)
 
 
 def _cross_correlations(first: Floats, second: Floats, reach: int) -> tuple[Floats, Floats]:
@@ -53,10 +54,13 @@ def _cross_correlations(first: Floats, second: Floats, reach: int) -> tuple[Floa
 
 
 def lead_lag_report(series: Series, options: LeadLagOptions) -> dict[str, Any]:
-    require_several(series, "A test of leads", 2)
+    require_several(series, WHAT, 2)
     values, seasons = values_of(series), seasons_of(series, options.seasonal)
     terms = deterministic_terms(options.deterministic, len(series), seasons)
-    lags = options.lags or choose_lags(values, terms, "aicc", None, "A test of leads", 1).lags
+    lags = options.lags
+    notices: list[Notice] = []
+    if lags is None:
+        lags, _, notices = choose_lags(values, terms, "aicc", None, WHAT, 1)
     pair, leads, level = (values.pick([0]), values.pick([1])), options.leads, options.significance
     innovations = [_innovations(one, terms, lags) for one in pair]
     correlations, variances = _cross_correlations(innovations[0], innovations[1], leads)
@@ -87,14 +91,10 @@ def lead_lag_report(series: Series, options: LeadLagOptions) -> dict[str, Any]:
         "message": " ".join(findings) or "There is no evidence that either series leads the other.",
         "lags": lags,
         "tests": tests,
-        "cross_correlations": [
-            {
-                "lag": at - leads,
-                "correlation": float(value),
-                "std_error": float(variances[at] ** 0.5),
-            }
-            for at, value in enumerate(correlations)
-        ],
-        "warnings": wandering_notices(values, options.deterministic, seasons)
+        "cross_correlations": rows_of(
+            lag=np.arange(-leads, leads + 1), correlation=correlations, std_error=variances**0.5
+        ),
+        "warnings": notices
+        + wandering_notices(values, options.deterministic, seasons)
         + season_notices(series, seasons),
     }

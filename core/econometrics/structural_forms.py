@@ -4,49 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from core.analysis.rows import Row
+from core.analysis.rows import Row, rows_of
 from core.analysis.vector_regression import largest_root
-from core.arrays import Bools, Floats
-from core.econometrics.distributed_lags import Horizon
-from core.econometrics.equations import EquationSystem, Values, solve_present
+from core.arrays import Floats
+from core.econometrics.balancing import solve_present
+from core.econometrics.equations import ValuedSystem
+from core.econometrics.rank_condition import identified, reduction
 from core.errors import listing
 from core.numerics.overflow import require_finite
 
 
-class StructuralFormOptions(EquationSystem):
-    parameters: Values = {}  # noqa: RUF012
-    horizon: Horizon = 12
-
-
-def reduction(layers: Floats, values: Floats) -> Floats:
-    """The system solved for the present endogenous values, which come first: (I, -Pi)."""
-    whole = np.tensordot(np.append(1.0, values), layers, 1)
-    flat = whole.reshape(len(whole), -1)
-    return solve_present(flat[:, : len(flat)], flat)
-
-
-def mismatches(layers: Floats, reduced: Floats) -> Floats:
-    """Each layer's part in A0 Pi + the rest, which is zero where the two forms agree."""
-    flat, n = layers.reshape(*layers.shape[:2], -1), layers.shape[1]
-    return np.asarray(flat[..., :n] @ reduced + flat[..., n:])
-
-
-def identified(layers: Floats, values: Floats) -> Bools:
-    """The rank condition: the unknowns that cannot move while the reduced form stays the same."""
-    if not len(values):
-        return np.empty(0, bool)
-    reduced = -reduction(layers, values)[:, layers.shape[1] :]
-    slopes = mismatches(layers, reduced)[1:].reshape(len(values), -1).T
-    sizes = mismatches(np.abs(layers), np.abs(reduced))[1:].reshape(len(values), -1).T
-    slopes = np.where(np.abs(slopes) > 1e-12 * sizes, slopes, 0)
-    slopes = slopes[slopes.any(axis=1)]
-    if not len(slopes):
-        return np.zeros(len(values), bool)
-    slopes /= np.abs(slopes).max(axis=1, keepdims=True)
-    slopes /= np.maximum(np.abs(slopes).max(axis=0), 1e-300)
-    _, singular, directions = np.linalg.svd(slopes, full_matrices=False)
-    seen = directions[singular > 1e-9 * singular[0]]
-    return np.asarray(np.square(seen).sum(axis=0) > 1 - 1e-10)
+class StructuralFormOptions(ValuedSystem):
+    pass
 
 
 def _ordering(impact: Floats) -> tuple[Floats, Floats]:
@@ -75,37 +44,47 @@ def _term_rows(form: Floats, names: list[str]) -> list[Row]:
     ]
 
 
+def _final_form(
+    system: StructuralFormOptions, ar: Floats, pushes: Floats, stable: bool
+) -> tuple[list[Row], list[Row]]:
+    """The multipliers by lag, and their totals. `pushes` is (lags, endogenous, impulses)."""
+    names, n = system.variables, len(system.equations)
+    responses = np.pad(pushes, ((0, system.horizon), (0, 0), (0, 0)))[: system.horizon + 1]
+    for step in range(len(responses)):
+        for lag in range(1, min(step, len(ar)) + 1):
+            responses[step] += ar[lag - 1] @ responses[step - lag]
+    totals = responses.cumsum(axis=0)
+    require_finite(totals, "The multipliers", "Ask for a shorter `horizon`.")
+    limit = solve_present(np.eye(n) - ar.sum(axis=0), pushes.sum(axis=0)) if stable else None
+
+    impulses = [("exogenous", name) for name in names[n:]] + [("shock", s) for s in system.labels]
+    lags, by_lag, long_run = np.arange(len(responses)), [], []
+    for j, (kind, impulse) in enumerate(impulses):
+        for i in range(n):
+            link = {"kind": kind, "impulse": impulse, "series": names[i]}
+            by_lag += rows_of(
+                **link, lag=lags, multiplier=responses[:, i, j], cumulative=totals[:, i, j]
+            )
+            if limit is not None:
+                long_run.append(link | {"multiplier": float(limit[i, j])})
+    return by_lag, long_run
+
+
 def structural_form_report(system: StructuralFormOptions) -> dict[str, Any]:
     system.refuse_expectations(0)
-    layers, values, names = system.layers(), system.ordered(system.parameters), system.variables
+    layers, values, names = system.layers(), system.parameter_values(), system.variables
     whole, n = np.tensordot(np.append(1.0, values), layers, 1), len(system.equations)
     reduced = reduction(layers, values).reshape(whole.shape)
     reduced[:, 0, :n] = np.eye(n)
     impact = solve_present(whole[:, 0, :n], np.diag([e.std_dev for e in system.equations]))
     weights, deviations = _ordering(impact)
 
-    ar = -reduced[:, 1:, :n].swapaxes(0, 1)
-    pushes = np.zeros((system.horizon + len(ar) + 1, n, len(names)))
-    pushes[: len(ar) + 1, :, : len(names) - n] = -reduced[:, :, n:].swapaxes(0, 1)
-    pushes[0, :, len(names) - n :] = impact
-    responses = pushes[: system.horizon + 1].copy()
-    for step in range(len(responses)):
-        for lag in range(1, min(step, len(ar)) + 1):
-            responses[step] += ar[lag - 1] @ responses[step - lag]
-    totals = responses.cumsum(axis=0)
-    require_finite(totals, "The multipliers", "Ask for a shorter `horizon`.")
+    by_lag = -reduced.swapaxes(0, 1)
+    ar, pushes = by_lag[1:, :, :n], np.pad(by_lag[:, :, n:], ((0, 0), (0, 0), (0, n)))
+    pushes[0, :, -n:] = impact
     root = largest_root(ar)
     stable = root < 1 - 1e-7
-    sources = [("exogenous", name) for name in names[n:]] + [("shock", s) for s in system.labels]
-    links = [
-        (i, j, {"kind": kind, "impulse": source, "series": names[i]})
-        for j, (kind, source) in enumerate(sources)
-        for i in range(n)
-    ]
-    long_run = []
-    if stable:
-        limit = solve_present(np.eye(n) - ar.sum(axis=0), pushes.sum(axis=0))
-        long_run = [link | {"multiplier": float(limit[i, j])} for i, j, link in links]
+    final_form, long_run = _final_form(system, ar, pushes, stable)
 
     known = dict(zip(system.unknowns, identified(layers, values).tolist(), strict=True))
     message = "Shocks die out." if stable else "Shocks do not die out, so there is no long run."
@@ -123,12 +102,7 @@ def structural_form_report(system: StructuralFormOptions) -> dict[str, Any]:
         "reduced_covariance": (impact @ impact.T).tolist(),
         "recursive_form": _term_rows(np.tensordot(weights, reduced, 1), names),
         "recursive_std_devs": deviations.tolist(),
-        "final_form": [
-            link
-            | {"lag": lag, "multiplier": float(now[i, j]), "cumulative": float(totals[lag, i, j])}
-            for i, j, link in links
-            for lag, now in enumerate(responses)
-        ],
+        "final_form": final_form,
         "long_run": long_run,
         "warnings": [],
     }

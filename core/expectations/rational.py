@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from core.econometrics.distributed_lags import Horizon
-from core.econometrics.equations import EquationSystem, EquationTerm, Values
+from core.econometrics.equations import EquationTerm, ValuedSystem
 from core.errors import InputError, Notice, listing
 from core.expectations.solver import UNIT_BAND, Pencil, solve
 from core.numerics.overflow import require_finite
@@ -19,9 +18,8 @@ MESSAGES = {
 }
 
 
-class RationalOptions(EquationSystem):
-    parameters: Values = {}  # noqa: RUF012
-    horizon: Horizon = 12
+class RationalOptions(ValuedSystem):
+    pass
 
 
 class State(NamedTuple):
@@ -46,7 +44,7 @@ def first_order(model: RationalOptions) -> tuple[Pencil, list[State]]:
             f"{listing(undefined)} needs an equation, since its future must be forecast. For "
             "white noise, give one with no terms.",
         )
-    values = dict(zip(model.unknowns, model.ordered(model.parameters), strict=True))
+    values = dict(zip(model.unknowns, model.parameter_values(), strict=True))
     wanted = [State(name, 0, 0) for name in names]
     for name, lead, lag in {_state_of(term): None for _, term in model.all_terms}:
         wanted += [State(name, step, 0) for step in range(lead + 1)]

@@ -1,6 +1,7 @@
 """Whether forecasts' errors could have been foreseen from what the forecaster knew."""
 
 import math
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import scipy
 from pydantic import Field
 
 from core.analysis.deterministic import deterministic_terms, position_in, require_several, values_of
-from core.analysis.hypotheses import Significance, hypothesis_row
+from core.analysis.hypotheses import Significance, hypothesis_row, judge_together
 from core.analysis.rows import Row
 from core.analysis.vector_regression import Columns, beside, complete_rows, regress, too_few
 from core.arrays import Floats
@@ -93,7 +94,7 @@ def _foreseen(
     return row | {"estimate": float(tested[-1]) + (name == "mincer_zarnowitz"), "n_observations": n}
 
 
-def _pesando(pair: Columns, lags: int, significance: int) -> Row:
+def _pesando(name: str, pair: Columns, lags: int, significance: int) -> Row:
     """Both have the same regression on past outcomes, and none on past forecasts."""
     constant = deterministic_terms("constant", len(pair.values))
     design = beside(constant, pair.pick([0]).lags(1, lags), pair.pick([1]).lags(1, lags))
@@ -103,9 +104,7 @@ def _pesando(pair: Columns, lags: int, significance: int) -> Row:
     statistic = np.square(parts[: lags + 1] @ gap).sum() / (gap @ covariance @ gap)
     statistic += np.trace(np.linalg.solve(covariance, past.T @ past))
     count = 3 * lags + 1
-    row = hypothesis_row(
-        "pesando", NULLS["pesando"], statistic / count, count, system.freedom, significance
-    )
+    row = hypothesis_row(name, NULLS[name], statistic / count, count, system.freedom, significance)
     return row | {"n_observations": system.n}
 
 
@@ -126,33 +125,29 @@ def rationality_tests(
     pair = Columns(np.c_[actual, forecasts], ("outcome", "forecast"))
     errors = Columns((actual - forecasts)[:, None], ("error",))
     constant, point = deterministic_terms("constant", len(actual)), pair.pick([1])
-    designs = {
-        "bias": (constant, 1),
-        "mincer_zarnowitz": (beside(constant, point), 2),
-        "reaction": (beside(constant, point.changes()), 1),
-        "error_memory": (beside(constant, errors.lags(overlap, overlap)), 1),
+    foreseen = partial(_foreseen, errors=errors, overlap=overlap, significance=significance)
+    tests = {
+        "bias": partial(foreseen, design=constant, count=1),
+        "mincer_zarnowitz": partial(foreseen, design=beside(constant, point), count=2),
+        "reaction": partial(foreseen, design=beside(constant, point.changes()), count=1),
+        "error_memory": partial(
+            foreseen, design=beside(constant, errors.lags(overlap, overlap)), count=1
+        ),
     }
+    if lags:
+        tests["pesando"] = partial(_pesando, pair=pair, lags=lags, significance=significance)
     rows: list[Row] = []
-    for name in [*designs, *["pesando"] * bool(lags)]:
+    for name, test in tests.items():
         row: Row = {"test": name, "null_hypothesis": NULLS[name]} | dict.fromkeys(COLUMNS)
         try:
-            if name in designs:
-                row |= _foreseen(
-                    name, designs[name][0], errors, designs[name][1], overlap, significance
-                )
-            else:
-                row |= _pesando(pair, lags or 1, significance)
+            row |= test(name)
         except InputError as error:
             exact = "The forecasts or their errors are constant, or follow an exact rule."
             row["note"] = error.detail if error.code == "too_few_observations" else exact
         if name == "mincer_zarnowitz" and not row["note"] and _persistent(forecasts):
             row["note"] = "The forecasts may wander, which makes this p-value too small to trust."
         rows.append(row | {"rejected": None})
-    counted = sorted((row for row in rows if not row["note"]), key=lambda row: row["p_value"])
-    adjusted = 0.0
-    for rank, row in enumerate(counted):  # Holm
-        adjusted = min(max(adjusted, row["p_value"] * (len(counted) - rank)), 1.0)
-        row |= {"adjusted_p_value": adjusted, "rejected": adjusted < significance / 100}
+    judge_together((row for row in rows if not row["note"]), significance)
     return rows
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from core.analysis.lag_algebra import divided
-from core.econometrics.distributed_lags import Horizon
-from core.econometrics.equations import Coefficient
+from core.analysis.rows import rows_of
+from core.econometrics.equations import Coefficient, Horizon
 from core.errors import InputError
 from core.numerics.overflow import require_finite
 from core.schema import Number, Record
@@ -55,7 +55,7 @@ def scheme_report(options: SchemeOptions) -> dict[str, Any]:
     weights = numerator @ divided(np.eye(2, options.horizon + 1), np.array([decay]))
     require_finite(weights, "The weights", "Ask for a shorter `horizon`.")
     long_run = float(numerator.sum() / (1 - decay)) if abs(decay) < 1 else None
-    columns = np.c_[weights, weights.cumsum(), divided(weights[None], np.array([rho]))[0]]
+    to_a_shock = divided(weights[None], np.array([rho]))[0]
     message = "Expectations never settle, so there is no long run."
     if long_run is not None:
         message = (
@@ -68,9 +68,11 @@ def scheme_report(options: SchemeOptions) -> dict[str, Any]:
         "numerator": numerator.tolist(),
         "denominator": [1.0, -decay],
         "ar": [decay + rho, -decay * rho],
-        "responses": [
-            {"lag": lag, "weight": weight, "cumulative": total, "response": response}
-            for lag, (weight, total, response) in enumerate(columns.tolist())
-        ],
+        "responses": rows_of(
+            lag=np.arange(len(weights)),
+            weight=weights,
+            cumulative=weights.cumsum(),
+            response=to_a_shock,
+        ),
         "warnings": [],
     }

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from core.arrays import Floats
-from core.econometrics.equations import balancing
+from core.econometrics.balancing import balancing
 from core.errors import InputError
 
 Verdict = Literal["unique", "many", "none"]
@@ -59,6 +59,19 @@ def _unit_columns(matrix: Floats) -> Floats:
     return np.asarray(matrix / np.linalg.norm(matrix, axis=0).clip(1e-300))
 
 
+def _substitute_back(model: Pencil, transition: Floats, impact: Floats) -> None:
+    """The impact, and each step that follows it, must satisfy the equations."""
+    present, past, shocks, surprises = model
+    missed = present @ impact - shocks
+    missed[surprises.any(axis=1)] = 0
+    errors, state = [missed], impact
+    for _ in range(len(present)):
+        errors.append((present @ transition - past) @ state)
+        state = transition @ state
+    if not (np.abs(errors) <= 1e-6 * (np.abs(impact) + np.abs(shocks)).max(axis=0)).all():
+        raise _ill_conditioned()
+
+
 def solve(model: Pencil) -> Solved:
     rows, units = balancing(np.maximum(np.abs(model.present), np.abs(model.past)))
     present, past = (rows[:, None] * matrix * units for matrix in model[:2])
@@ -78,6 +91,7 @@ def solve(model: Pencil) -> Solved:
     k = int(_calm(alpha, beta).sum())
     calm, wild = q.conj().T[:k], q.conj().T[k:]
 
+    # The surprises must reach wherever the shocks touch an explosive root.
     left, singular, right = np.linalg.svd(wild @ surprises)
     rank = int((singular > NEGLIGIBLE).sum())
     if np.abs(left[:, rank:].conj().T @ wild @ _unit_columns(shocks)).max(initial=0) > NEGLIGIBLE:
@@ -85,20 +99,13 @@ def solve(model: Pencil) -> Solved:
     cancelling = right[:rank].conj().T / singular[:rank] @ left[:, :rank].conj().T
     kept = calm - calm @ surprises @ cancelling @ wild
     push = (z[:, :k] @ np.linalg.solve(now[:k, :k], kept)).real
+    # What they need not cancel is free to move the state.
     free = (np.eye(len(right)) - cancelling @ wild @ surprises).real
     directions, sizes, _ = np.linalg.svd(push @ surprises @ free, full_matrices=False)
     sunspots = directions[:, sizes > NEGLIGIBLE * max(1.0, np.abs(push).max())]
     transition, impact = push @ past, push @ shocks
 
-    # Substituted back: the impact, and each step that follows it, must satisfy the equations.
-    missed = present @ impact - shocks
-    missed[surprises.any(axis=1)] = 0
-    errors, state = [missed], impact
-    for _ in range(len(present)):
-        errors.append((present @ transition - past) @ state)
-        state = transition @ state
-    if not (np.abs(errors) <= 1e-6 * (np.abs(impact) + np.abs(shocks)).max(axis=0)).all():
-        raise _ill_conditioned()
+    _substitute_back(Pencil(present, past, shocks, surprises), transition, impact)
     scale = units[:, None]
     solution = Solution(scale * transition / units, scale * impact, _unit_columns(scale * sunspots))
     return Solved("many" if sunspots.size else "unique", moduli, solution)

@@ -5,6 +5,7 @@ new value moves it by its weight times its surprise. The change is taken in thre
 that were withdrawn go, those that were revised change, and new ones come.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -25,6 +26,29 @@ class News(NamedTuple):
     rows: list[dict[str, Any]]
 
 
+class _Step(NamedTuple):
+    kind: str
+    changed: Bools
+    # Its weights apply to the move of the changed values from `origin` to `end`.
+    model: FittedModel
+    origin: Floats
+    end: Floats
+
+
+def _steps(old: FittedModel, new: FittedModel) -> Iterator[_Step]:
+    """For two vintages on the same times."""
+    before, after = old.series.values, new.series.values
+    was, now = ~np.isnan(before), ~np.isnan(after)
+    kept = new.advance(replace(new.series, values=np.where(now, before, np.nan)))
+    revised = new.advance(replace(new.series, values=np.where(was, after, np.nan)))
+    if (changed := was & ~now).any():
+        yield _Step("withdrawal", changed, old, old.prepared.values, _expected(kept, changed))
+    if (changed := was & now & (before != after)).any():
+        yield _Step("revision", changed, revised, old.prepared.values, new.prepared.values)
+    if (changed := now & ~was).any():
+        yield _Step("release", changed, new, _expected(revised, changed), new.prepared.values)
+
+
 def explain(old: FittedModel, new: FittedModel, name: str, position: int) -> News:
     """For one model on two vintages. `position` is in the newer."""
     if not isinstance(new.conditioned, StateSpaceModel):
@@ -37,22 +61,11 @@ def explain(old: FittedModel, new: FittedModel, name: str, position: int) -> New
     after, position = padded(new.series, -start, stop - len(new.series)), position - start
     was, now = ~np.isnan(before.values), ~np.isnan(after.values)
     old, new = old.advance(before), new.advance(after)
-    kept = new.advance(replace(after, values=np.where(now, before.values, np.nan)))
-    revised = new.advance(replace(after, values=np.where(was, after.values, np.nan)))
-
     inverse = new.transform_pair()[1]
-    steps = []
-    if (changed := was & ~now).any():
-        steps.append(("withdrawal", changed, old, old.prepared.values, _expected(kept, changed)))
-    if (changed := was & now & (before.values != after.values)).any():
-        steps.append(("revision", changed, revised, old.prepared.values, new.prepared.values))
-    if (changed := now & ~was).any():
-        steps.append(("release", changed, new, _expected(revised, changed), new.prepared.values))
-
     previous, current = (float(estimate_at(m, name, [position], ())[0, 0]) for m in (old, new))
     rate = _exchange_rate(old, new, name, position, current - previous)
     rows = []
-    for kind, changed, model, origin, end in steps:
+    for kind, changed, model, origin, end in _steps(old, new):
         weights = _weights(model, name, position)
         for time, column in np.argwhere(changed).tolist():
             series, at = after.names[column], (time, column)

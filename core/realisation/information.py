@@ -4,10 +4,11 @@ What is known is held as rows (R, z), meaning R state = z + unit noise.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from core.analysis.rows import rows_of
 from core.arrays import Floats
 from core.errors import InputError, Notice
 from core.numerics.least_squares import triangular_factor
@@ -32,10 +33,19 @@ class InformationOptions(Record):
     noise_covariance: Matrix
 
 
-def information_steps(
-    transition: Floats, design: Floats, disturbance: Floats, noise: Floats, data: Floats
-) -> Iterator[Floats]:
+class _Scaled(NamedTuple):
+    """The caller's system, with each state counted in its `unit`."""
+
+    transition: Floats
+    design: Floats
+    disturbance: Floats
+    noise: Floats
+    unit: Floats
+
+
+def _steps(system: _Scaled, data: Floats) -> Iterator[Floats]:
     """(R, z) after each row of data. The transition and the disturbance may be singular."""
+    transition, design, disturbance, noise, _ = system
     size = len(transition)
     moves = np.hstack([transition, square_root(disturbance)])
     left, singular, right = np.linalg.svd(moves)
@@ -71,10 +81,8 @@ def _state_units(transition: Floats, design: Floats, disturbance: Floats) -> Flo
     return np.where(reach > 1e-70, 1 / reach.clip(1e-70), np.where(own > 0, own, 1))
 
 
-def information_report(series: Series, options: InformationOptions) -> dict[str, Any]:
-    data, size = series.values.reshape(len(series), -1), len(options.transition)
-    if len(data) > (most := min(MOST_STEPS, MOST_CELLS // size)):
-        raise InputError("model_too_large", f"With {size} states the limit is {most} points.")
+def _checked_system(options: InformationOptions, data: Floats) -> _Scaled:
+    size = len(options.transition)
     transition = shaped(options.transition, "transition", size, size)
     design = shaped(options.design, "design", data.shape[1], size)
     disturbance = covariance(options.disturbance_covariance, "disturbance_covariance", size)
@@ -85,9 +93,10 @@ def information_report(series: Series, options: InformationOptions) -> dict[str,
             "`noise_covariance` is singular, which is infinite information. Use a `state_space` "
             "model.",
         )
-    unit = _state_units(transition, design / np.sqrt(np.diagonal(noise))[:, None], disturbance)
+    against_noise = design / np.sqrt(np.diagonal(noise))[:, None]
+    unit = _state_units(transition, against_noise, disturbance)
     transition, disturbance = transition * unit / unit[:, None], disturbance / np.outer(unit, unit)
-    seen = (design * unit / np.sqrt(np.diagonal(noise))[:, None])[~np.isnan(data).all(axis=0)]
+    seen = (against_noise * unit)[~np.isnan(data).all(axis=0)]
     # Rounding would otherwise grow into information about what the data never show.
     if (shown := reachable(transition.T, seen.T, FAINT).shape[1]) < size:
         raise InputError(
@@ -95,27 +104,38 @@ def information_report(series: Series, options: InformationOptions) -> dict[str,
             f"The series reveal only {shown} of the {size} dimensions of the state. Reduce the "
             "system with `realisation`.",
         )
-    steps = information_steps(transition, design * unit, disturbance, noise, data)
-    rows, waiting, rank, known = [], 0, 0, np.zeros((size, size + 1))
+    return _Scaled(transition, design * unit, disturbance, noise, unit)
+
+
+def _estimates(known: Floats) -> tuple[Floats, Floats, int]:
+    """The states and their standard errors, NaN where undetermined; and the rank of R."""
+    left, singular, right = np.linalg.svd(known[:, :-1])
+    kept = singular > max(FAINT * singular[0], 1e-100)
+    root = right[kept].T / singular[kept]
+    blank = np.where(np.linalg.norm(right[~kept], axis=0) > 1e-8, np.nan, 0)
+    means = root @ (left[:, kept].T @ known[:, -1])
+    return means + blank, np.linalg.norm(root, axis=1) + blank, int(kept.sum())
+
+
+def information_report(series: Series, options: InformationOptions) -> dict[str, Any]:
+    data, size = series.values.reshape(len(series), -1), len(options.transition)
+    if len(data) > (most := min(MOST_STEPS, MOST_CELLS // size)):
+        raise InputError("model_too_large", f"With {size} states the limit is {most} points.")
+    system = _checked_system(options, data)
+    steps, unit = _steps(system, data), system.unit
+    rows, waiting, best_rank, known = [], 0, 0, np.zeros((size, size + 1))
     for time, known in zip(series.grid.labels(0, len(data)), steps, strict=True):
-        left, singular, right = np.linalg.svd(known[:, :-1])
-        kept = singular > max(FAINT * singular[0], 1e-100)
-        if kept.sum() < rank:
+        means, errors, rank = _estimates(known)
+        if rank < best_rank:
             raise InputError(
                 "ill_conditioned",
                 f"By time {time}, part of the state is known so much better than the rest that "
                 "precision is lost. Give each state a disturbance, or use a `state_space` model.",
             )
-        rank = int(kept.sum())
-        root = right[kept].T / singular[kept] * unit[:, None]
-        undetermined = np.linalg.norm(right[~kept], axis=0) > 1e-8
-        means = np.where(undetermined, np.nan, root @ (left[:, kept].T @ known[:, -1]))
-        errors = np.where(undetermined, np.nan, np.linalg.norm(root, axis=1))
-        waiting += bool(undetermined.any())
-        rows += [
-            {"time": time, "state": index, "estimate": mean, "std_error": error}
-            for index, (mean, error) in enumerate(zip(means.tolist(), errors.tolist(), strict=True))
-        ]
+        best_rank, waiting = rank, waiting + (rank < size)
+        rows += rows_of(
+            time=time, state=np.arange(size), estimate=means * unit, std_error=errors * unit
+        )
     message = f"At {waiting} of {len(data)} times the data leave some state undetermined."
     factor = known[:, :-1] / unit
     return {

@@ -132,13 +132,12 @@ def _from_responses(responses: Floats, tolerance: float) -> tuple[Realisation, F
 def _given_system(options: RealisationOptions) -> Realisation:
     if options.transition and options.loading and options.design:
         size = len(options.transition)
-        b, c = (
-            shaped(options.loading, "loading", size, None),
-            shaped(options.design, "design", None, size),
-        )
-        d = np.zeros((len(c), b.shape[1]))
-        d = shaped(options.direct, "direct", *d.shape) if options.direct else d
-        return Realisation(shaped(options.transition, "transition", size, size), b, c, d)
+        loading = shaped(options.loading, "loading", size, None)
+        design = shaped(options.design, "design", None, size)
+        shape = len(design), loading.shape[1]
+        direct = shaped(options.direct, "direct", *shape) if options.direct else np.zeros(shape)
+        transition = shaped(options.transition, "transition", size, size)
+        return Realisation(transition, loading, design, direct)
     ar, ma = options.ar or [], options.ma or []
     size = max(len(ar), len(ma), 1)
     transition = np.eye(size, k=1)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from core.analysis.rows import rows_of
 from core.arrays import Floats
 from core.errors import InputError, Notice
 from core.limits import MAX_OPERATIONS
@@ -81,7 +82,7 @@ def signal_report(series: Series, options: SignalOptions) -> dict[str, Any]:
     for index, name in enumerate(parts):
         readout = system.design * (owners == index)
         filtered = kalman_filter(system, series.values[:, None] / unit, readout=readout)
-        if len(filtered.whitened) <= filtered.n_diffuse or filtered.undetermined():
+        if filtered.n_effective <= 0 or filtered.undetermined():
             raise InputError(
                 "too_few_observations",
                 f"The components need more than {filtered.n_diffuse} values, with some in every "
@@ -89,13 +90,11 @@ def signal_report(series: Series, options: SignalOptions) -> dict[str, Any]:
             )
         means, variances = smooth(filtered).readout().column(0)
         shares = observation_weights(filtered, at)[:, 0]
-        for time, mean, variance, share in zip(times, means, variances, shares, strict=True):
-            place = {"time": time, "component": name}
-            components.append(
-                place | {"estimate": float(mean * unit), "std_error": math.sqrt(variance) * unit}
-            )
-            weights.append(place | {"weight": float(share)})
-    ratio = filtered.regression.residual_squares / (len(filtered.whitened) - filtered.n_diffuse)
+        components += rows_of(
+            time=times, component=name, estimate=means * unit, std_error=np.sqrt(variances) * unit
+        )
+        weights += rows_of(time=times, component=name, weight=shares)
+    ratio = filtered.regression.residual_squares / filtered.n_effective
     message = (
         f"The series' one-step errors have {ratio:.3g} times the variance that these models imply, "
         "so the standard errors are off. Check the variances, and which component has the level."
