@@ -1,6 +1,5 @@
 """/v1/analysis/long-memory and /fractional-difference"""
 
-from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Response
@@ -19,9 +18,6 @@ from core.analysis.long_memory import (
     fractional_difference,
     log_periodogram,
 )
-from core.errors import Notice
-from core.model.preparation import prepare
-from core.series.series import Series
 
 router = resource_router("/analysis", "Analysis")
 
@@ -42,9 +38,7 @@ class LongMemoryAnswer(Warned):
 
 
 class FractionalRequest(FractionalOptions, OneTransformed):
-    def prepared(self, series: Series) -> tuple[Series, list[Notice]]:
-        # With no season there is no local clock, so each value keeps its own time.
-        return prepare(self.settled_spec(series), replace(series, periods=(1,))), []
+    on_local_clock = False
 
 
 class FractionalAnswer(Warned):

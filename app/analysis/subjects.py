@@ -1,5 +1,8 @@
 """The series that an analysis is about, and how they are readied for it."""
 
+from dataclasses import replace
+from typing import ClassVar
+
 from app.series.schemas import SeriesSource, SeriesSources
 from core.errors import Notice
 from core.model.preparation import gap_notices, prepare, settle_transform
@@ -19,12 +22,15 @@ class Transformed(Subject):
     transform: TransformField | None = None
     """Test the series after `log`, `box_cox` or `logit`."""
 
-    def prepared(self, series: Series) -> tuple[Series, list[Notice]]:
-        return prepare(self.settled_spec(series), series), gap_notices(series)
+    # False where the answer has a row for each time, which a clock change must not add or merge.
+    on_local_clock: ClassVar[bool] = True
 
-    def settled_spec(self, series: Series) -> Spec:
-        """A series' regressors play no part."""
-        return settle_transform(Spec(type="test", transform=self.transform, regressors=()), series)
+    def prepared(self, series: Series) -> tuple[Series, list[Notice]]:
+        # A series' regressors play no part.
+        spec = settle_transform(Spec(type="test", transform=self.transform, regressors=()), series)
+        # With no season there is no local clock.
+        shown = series if self.on_local_clock else replace(series, periods=(1,))
+        return prepare(spec, shown), gap_notices(series)
 
 
 class OneSeries(Subject):

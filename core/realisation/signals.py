@@ -14,6 +14,7 @@ from core.limits import MAX_OPERATIONS
 from core.numerics.overflow import require_finite
 from core.numerics.polynomials import differencing, roots_beyond
 from core.schema import Integer, Name, Number, Record
+from core.series.clock import clock_slots, to_slots
 from core.series.series import Series
 from core.statespace.blocks import arima_block, side_by_side
 from core.statespace.filter import kalman_filter
@@ -77,19 +78,24 @@ def signal_report(series: Series, options: SignalOptions) -> dict[str, Any]:
     system = side_by_side(blocks, np.zeros((1, 1)))
     require_finite(system.initial_covariance, "The variances", "Move `ar` away from a unit root.")
     owners = np.repeat(np.arange(len(blocks)), [block.n_states for block in blocks])
-    times = series.grid.labels(0, n)
+    times, values, slots = series.grid.labels(0, n), series.values, np.arange(n)
+    periods = tuple(part.period for part in parts.values())
+    if (local := clock_slots(series.grid, periods, 0, n)) is not None:
+        values, slots = to_slots(values, local), local
+    known = ~np.isnan(series.values)
+    share_of_slot = known / np.maximum(np.bincount(slots, known), 1)[slots]
     components, weights = [], []
     for index, name in enumerate(parts):
         readout = system.design * (owners == index)
-        filtered = kalman_filter(system, series.values[:, None] / unit, readout=readout)
+        filtered = kalman_filter(system, values[:, None] / unit, readout=readout)
         if filtered.n_effective <= 0 or filtered.undetermined():
             raise InputError(
                 "too_few_observations",
                 f"The components need more than {filtered.n_diffuse} values, with some in every "
                 "season.",
             )
-        means, variances = smooth(filtered).readout().column(0)
-        shares = observation_weights(filtered, at)[:, 0]
+        means, variances = np.array(smooth(filtered).readout().column(0))[:, slots]
+        shares = observation_weights(filtered, int(slots[at]))[slots, 0] * share_of_slot
         components += rows_of(
             time=times, component=name, estimate=means * unit, std_error=np.sqrt(variances) * unit
         )

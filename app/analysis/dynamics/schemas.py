@@ -35,11 +35,11 @@ class RationalityRequest(RationalityOptions, Transformed):
 
 
 class InformationRequest(InformationOptions, Transformed):
-    pass
+    on_local_clock = False
 
 
 class SignalRequest(SignalOptions, OneTransformed):
-    pass
+    on_local_clock = False
 
 
 class DistributedLagAnswer(Warned):
