@@ -1,4 +1,4 @@
-"""What the routes on dynamic models take and give. docs/econometrics.md lists the rows' columns."""
+"""What the routes on dynamic models take and give. The docs list the rows' columns."""
 
 from app.analysis.subjects import OneTransformed, Transformed
 from app.http.responses import Row, Warned
