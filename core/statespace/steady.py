@@ -84,6 +84,9 @@ def steady_state(system: System) -> SteadyState:
         start = _after(system, doubt, size + 100)
         covariance, converged = _doubled(system, start, np.diagonal(doubt))
     innovation, precision = _innovation(system, covariance)
+    # Rounding that has grown this far shows as a negative variance.
+    if np.diagonal(innovation).min() < -1e-9 * np.abs(innovation).max():
+        raise _unbounded()
     gain = transition @ (covariance @ system.design[0].T @ precision)
     return SteadyState(system.design[0], transition, covariance, innovation, gain, converged)
 
@@ -91,20 +94,25 @@ def steady_state(system: System) -> SteadyState:
 def _after(system: System, covariance: Floats, steps: int) -> Floats:
     size = system.n_states
     known = replace(
-        system,
-        diffuse=np.zeros(size, bool),
-        drive=np.zeros((1, size)),
-        initial_mean=np.zeros(size),
-        initial_covariance=covariance,
+        system, diffuse=np.zeros(size, bool), drive=np.zeros((1, size)), initial_mean=np.zeros(size)
     )
-    return _bounded(kalman_filter(known, np.zeros((steps, system.n_series))).next_covariance)
+    # An explosive transition magnifies any asymmetry, so that is taken out every few steps.
+    for done in range(0, steps, 8):
+        blank = np.zeros((min(steps - done, 8), system.n_series))
+        later = kalman_filter(replace(known, initial_covariance=covariance), blank).next_covariance
+        covariance = _bounded(later + later.T) / 2
+    return covariance
+
+
+def _unbounded() -> InputError:
+    return InputError(
+        "unsupported", "The model's variances grow without limit, so it has no steady state."
+    )
 
 
 def _bounded(covariance: Floats) -> Floats:
     if not np.isfinite(covariance).all():
-        raise InputError(
-            "unsupported", "The model's variances grow without limit, so it has no steady state."
-        )
+        raise _unbounded()
     return covariance
 
 
@@ -138,7 +146,10 @@ def _doubled(system: System, start: Floats, doubt: Floats) -> tuple[Floats, bool
     for _ in range(DOUBLINGS):
         if np.abs(change).max() <= 1e-14:
             break
-        damping = np.linalg.inv(np.eye(len(a)) + h @ g)
+        try:
+            damping = np.linalg.inv(np.eye(len(a)) + h @ g)
+        except np.linalg.LinAlgError:
+            raise _unbounded() from None
         change, onward = _bounded(a @ damping @ h @ a.T), damping @ a
         a, g, h = a @ onward, g + a.T @ g @ onward, h + (change + change.T) / 2
     return start + h * units, bool(np.abs(change).max() <= 1e-6)

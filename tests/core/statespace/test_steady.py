@@ -24,9 +24,11 @@ def system(transition, design, disturbance, noise):
 
 
 @pytest.mark.parametrize("units", [(1, 1), (1e9, 1e-3)])
-def test_the_gain_is_scipys_in_any_units(units):
-    rng, units = np.random.default_rng(0), np.array(units)
-    transition = np.array([[1, 1, 0], [0, 1, 0], [0, 0, -0.8]])
+@pytest.mark.parametrize(
+    "transition", [[[1, 1, 0], [0, 1, 0], [0, 0, -0.8]], [[1, -1, 0], [1, 1, 1], [0, 0, 0.5]]]
+)
+def test_the_gain_is_scipys_in_any_units(transition, units):
+    rng, units, transition = np.random.default_rng(0), np.array(units), np.array(transition)
     design, disturbance = rng.normal(size=(2, 3)), np.diag([0, 1e-12, 1])
     covariance = solve_discrete_are(transition.T, design.T, disturbance, np.eye(2))
     precision = np.linalg.inv(design @ covariance @ design.T + np.eye(2))
@@ -56,7 +58,9 @@ def test_a_long_season_with_a_root_near_the_circle_gives_back_its_shocks():
 
 def test_unbounded_and_oversized_systems_are_refused():
     hidden = system(np.diag([0.5, 1.01]), [[1, 0]], np.eye(2), [1])
-    with pytest.raises(InputError, match="without limit"):
-        steady_state(hidden)
+    unseen_difference = system([[-1, 1], [1, -1]], np.ones((2, 2)), [[2, -1], [-1, 1]], [1e-6, 1])
+    for unbounded in hidden, unseen_difference:
+        with pytest.raises(InputError, match="without limit"):
+            steady_state(unbounded)
     with pytest.raises(InputError, match="at most 1000"):
         steady_state(replace(hidden, initial_mean=np.zeros(1001)))
