@@ -45,27 +45,33 @@ def find_spikes(values: Floats, periods: tuple[float, ...]) -> Spikes:
     if len(known) < FEWEST:
         return Spikes(known[:0], values)
     whole = [round(period) for period in periods if 2 <= period <= len(known) / 2]
-    sizes, last = _sizes(values, known, whole)
+    sizes, last, between = _sizes(values, known, whole)
     if (last or sizes.any()) and values[known].min() > 0:
         # In a series that grows, large values move by more.
-        relative, relative_last = _sizes(np.log(values), known, whole)
+        relative, relative_last, _ = _sizes(np.log(values), known, whole)
         sizes, last = sizes * (relative != 0), last and relative_last
     positions = np.flatnonzero(sizes)
     if len(positions) > max(2, LARGEST_SHARE * len(known)):
         return Spikes(known[:0], values)
-    return Spikes(positions, values - sizes if len(positions) else values, last)
+    return Spikes(positions, np.where(sizes, between, values) if len(positions) else values, last)
 
 
-def _sizes(values: Floats, known: Ints, periods: list[int]) -> tuple[Floats, bool]:
-    """How far each spike is above its neighbours, 0 elsewhere; and if the last step is as wild."""
+def _sizes(values: Floats, known: Ints, periods: list[int]) -> tuple[Floats, bool, Floats]:
+    """How far each spike is above its neighbours, 0 elsewhere; whether the last step is as wild;
+    and each value as its neighbours have it.
+    """
     n = len(values)
     plain = np.diff(values[known])
-    steps = plain - _usual(plain, known[1:], n, periods)
+    usual = _usual(plain, known[1:], n, periods)
+    steps = plain - usual
     ordered = np.sort(np.abs(steps))
     limit = THRESHOLD * ordered[int(0.9 * (len(steps) - 3))] / 1.645
     sizes = np.zeros(n)
-    if ordered[-1] <= limit or limit <= 1e-9 * ordered[-1]:
-        return sizes, False
+    if ordered[-1] <= limit or limit <= 1e-9 * np.median(np.abs(values[known])):
+        return sizes, False, values
+    # Not the value less its size, which rounds to nonsense for a placeholder such as 1e30.
+    between = values.copy()
+    between[known[1:-1]] = (values[known[:-2]] + usual[:-1] + values[known[2:]] - usual[1:]) / 2
     rise, fall = steps[:-1], -steps[1:]
     lone = (rise * fall > 0) & (np.minimum(np.abs(rise), np.abs(fall)) > limit)
     sizes[known[1:-1]] = lone * (rise + fall) / 2
@@ -78,7 +84,7 @@ def _sizes(values: Floats, known: Ints, periods: list[int]) -> tuple[Floats, boo
             # Unless it is the season that fails to come, or one that comes far too strong.
             repeated &= (sizes * bumps >= 0) & (np.abs(sizes) < 2 * np.abs(echo))
             sizes[repeated], last = 0, last and not repeated[known[-1]]
-    return sizes, last
+    return sizes, last, between
 
 
 def _usual(steps: Floats, times: Ints, length: int, periods: list[int]) -> Floats:

@@ -104,6 +104,18 @@ def test_lone_spikes_are_found_and_smoothed_over():
     assert_allclose(found.values, clean, rtol=0.12)
 
 
+@pytest.mark.parametrize("size", [1e4, 999_999_999_999, 1e30, -1e30])
+def test_a_spike_of_any_size_leaves_the_same_forecast(size):
+    clean = 100 + arma(60)
+    spiked = np.where(np.arange(60) == 30, size, clean)
+    assert spikes(spiked).values[30] == pytest.approx((clean[29] + clean[31]) / 2, abs=0.5)
+    model = fitted(plain(spiked), "auto")
+    assert "outliers" in {notice.code for notice in model.notices}
+    assert_allclose(
+        model.forecast(3).table, fitted(plain(clean), "auto").forecast(3).table, atol=0.5
+    )
+
+
 def test_steps_seasons_and_noise_are_no_spikes():
     noise, december = arma(30), np.arange(30) % 12 == 11
     assert not len(spikes(noise + 50 * (np.arange(30) > 20)).positions)
