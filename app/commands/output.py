@@ -14,7 +14,7 @@ from app.commands.file_options import Form, Request, printable, with_flags
 from app.commands.tasks import Task
 from app.forecasts.batch import Result
 from app.http.responses import Row, dump, to_csv
-from app.imports.reader import FileContent
+from app.imports.content import FileContent
 from core.errors import InputError, Notice, listing, quoted
 
 

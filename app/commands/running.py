@@ -14,8 +14,9 @@ from app.commands.file_options import Request, say, with_flags
 from app.commands.tasks import Task
 from app.forecasts.batch import Result, alone
 from app.http.problems import invalid
+from app.imports.content import FileContent, NamedSeries
 from app.imports.overrides import Overrides
-from app.imports.reader import FileContent, NamedSeries, read_file
+from app.imports.reader import read_file
 from app.imports.reading import FileRefusal
 from app.settings import available_cores
 from core.errors import InputError, listing, quoted

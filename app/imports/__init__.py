@@ -1,1 +1,4 @@
-"""Reading people's files into series. `reader.read_file` needs no server."""
+"""Reading people's files into series. `reader.read_file` needs no server.
+
+A file goes through `formats`, `structure`, `layouts` and `assembly`, in that order.
+"""

@@ -9,8 +9,8 @@ from app.errors import Refusal
 from app.forecasts.batch import Result, alone, check_size, gather_results
 from app.forecasts.service import forecast_answer
 from app.http.responses import FormatName, Rendered, dump
+from app.imports.content import FileContent, NamedSeries
 from app.imports.limits import MAX_RETURNED_POINTS
-from app.imports.reader import FileContent, NamedSeries
 from app.runtime import Runtime
 from app.series.service import replace_series
 from core.errors import Notice, listing, quoted

@@ -1,18 +1,24 @@
 """A table's rows of data under its columns' names."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from app.imports.header import HEAD_COLUMNS, HEAD_ROWS, find_header, find_layout, period_columns
-from app.imports.kinds import column_kind, kind_of
+from app.imports.cells.kinds import column_kind, kind_of
+from app.imports.cells.table import Cells, Table, shown
+from app.imports.cells.words import CALENDAR_PARTS, means
 from app.imports.overrides import Layout
 from app.imports.reading import Account, FileRefusal, FoundColumn, Kind, PreviewRow, Role
-from app.imports.table import Cells, Table, shown
-from app.imports.words import CALENDAR_PARTS, means, part_of_year
+from app.imports.structure.header import (
+    HEAD_COLUMNS,
+    HEAD_ROWS,
+    find_header,
+    find_layout,
+    period_columns,
+)
+from app.imports.structure.headings import read_headings, unique_names
 from core.errors import InputError, listing, quoted
 
 PREVIEW_ROWS = 20
@@ -33,6 +39,10 @@ class Frame:
 
     def cells(self, column: int) -> Cells:
         return self.body.cells[:, column]
+
+    def holds_whole_numbers(self, column: int) -> bool:
+        """Or blanks, as far as its first rows show."""
+        return all(re.fullmatch(r"\d*", cell) for cell in self.cells(column)[:200])
 
     def of_kind(self, *kinds: Kind) -> list[int]:
         return [at for at, kind in enumerate(self.kinds) if kind in kinds]
@@ -97,8 +107,8 @@ def find_frame(table: Table, account: Account) -> Frame:
         account.skip(int(table.rows[index]), "above_table", table.line(index))
     reading.header_row = 0 if header is None else int(table.rows[header])
 
-    headings = _headings(table, header)
-    names = _unique(headings)
+    headings = read_headings(table, header)
+    names = unique_names(headings)
     kinds = [column_kind(body.cells[:, at], given.missing) for at in range(len(names))]
     _unmask_ranges(body, headings, kinds)
     reading.columns = [
@@ -111,7 +121,7 @@ def find_frame(table: Table, account: Account) -> Frame:
     if reading.file_type == "csv" and not (layout == "across" and given.time == ["none"]):
         _check_widths(body, None if header is None else int(table.widths[header]), account)
     titled = [at for at in above if header is None and table.cells[at, 0].lower() == "title"]
-    titles = _headings(table, titled[0] if titled else None)
+    titles = read_headings(table, titled[0] if titled else None)
     return Frame(body, layout, headings, names, kinds, titles, account)
 
 
@@ -160,46 +170,6 @@ def _place_header(table: Table, account: Account) -> tuple[int | None, int]:
         detail = f"`header_row` is {row}, and that row is blank, skipped or past the end."
         raise FileRefusal("invalid_header_row", detail, "header_row")
     return index, index + 1
-
-
-def _headings(table: Table, header: int | None) -> list[str]:
-    """Months under a row of years take their year."""
-    if header is None:
-        return [""] * table.cells.shape[1]
-    headings = [shown(cell) for cell in table.cells[header]]
-    parts = [part_of_year(heading) for heading in headings] if header else []
-    first = next((at for at, part in enumerate(parts) if part), None)
-    if first is not None and re.fullmatch(r"[12]\d{3}", table.cells[header - 1, first]):
-        year = ""
-        for at in range(first, len(headings)):
-            year = table.cells[header - 1, at] or year
-            if parts[at]:
-                headings[at] = shown(f"{year} {parts[at]}")
-    return _with_groups(table, header, headings)
-
-
-def _with_groups(table: Table, header: int, headings: list[str]) -> list[str]:
-    """Names that repeat are told apart by a second row of names, whose cells may be merged."""
-    counts = Counter(filter(None, headings))
-    repeated = [at for at, heading in enumerate(headings) if counts[heading] > 1]
-    for other in (header - 1, header + 1) if repeated else ():
-        if not 0 <= other < len(table):
-            continue
-        cells = [shown(cell) for cell in table.cells[other]]
-        for at in range(1, len(cells)):
-            cells[at] = cells[at] or cells[at - 1]
-        pairs = {at: (cells[at], headings[at])[:: header - other] for at in repeated}
-        is_names = all(kind_of(cells[at]) == "text" for at in repeated)
-        is_data = other > header and bool({"date", "number"} & set(map(kind_of, cells)))
-        if is_names and not is_data and len(set(pairs.values())) == len(pairs):
-            return [" ".join(pairs.get(at, [heading])) for at, heading in enumerate(headings)]
-    return headings
-
-
-def _unique(headings: Sequence[str]) -> list[str]:
-    names = [heading or f"column {at}" for at, heading in enumerate(headings, 1)]
-    counts = Counter(names)
-    return [name if counts[name] == 1 else f"{name} ({at})" for at, name in enumerate(names, 1)]
 
 
 def _check_widths(body: Table, width: int | None, account: Account) -> None:

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.imports.date_forms import clock_start, date_parts
-from app.imports.kinds import column_kind, kind_of
+from app.imports.cells.date_forms import clock_start, date_parts
+from app.imports.cells.kinds import column_kind, kind_of
+from app.imports.cells.table import Table
+from app.imports.cells.words import CALENDAR_PARTS, means, part_of_year
 from app.imports.overrides import Layout
 from app.imports.reading import Kind
-from app.imports.table import Table
-from app.imports.words import CALENDAR_PARTS, means, part_of_year
 
 # Titles and metadata are looked for in this many rows, and this many columns of each.
 HEAD_ROWS = 200

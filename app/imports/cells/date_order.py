@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from app.imports.date_forms import Parts
+from app.imports.cells.date_forms import Parts
 from app.imports.reading import Account, FileRefusal
 from core.errors import quoted
 

@@ -9,9 +9,10 @@ import zipfile
 
 import orjson
 
-from app.imports import limits, workbook_process
+from app.imports import limits
+from app.imports.cells.table import Table, build_table, cell_text
+from app.imports.formats import workbook_process
 from app.imports.reading import Account, FileRefusal, FileType
-from app.imports.table import Table, build_table, cell_text
 from core.errors import InputError, listing, quoted
 
 ZIP = b"PK\x03\x04"

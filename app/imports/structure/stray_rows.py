@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from app.imports.frame import Frame
-from app.imports.kinds import kind_of
+from app.imports.cells.kinds import kind_of
+from app.imports.cells.table import Cells, Column, shown
+from app.imports.cells.words import means
 from app.imports.reading import FileRefusal, Reason
-from app.imports.table import Cells, Column, shown
-from app.imports.words import means
+from app.imports.structure.frame import Frame
 from core.arrays import Bools
 from core.errors import quoted
 

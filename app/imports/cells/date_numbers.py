@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.imports.date_forms import Parts
+from app.imports.cells.date_forms import Parts
 from core.arrays import Floats
 from core.series.zones import DAY, SECOND
 

@@ -6,10 +6,10 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from app.imports.kinds import kind_of
+from app.imports.cells.kinds import kind_of
+from app.imports.cells.table import Table, build_table
 from app.imports.limits import MAX_FILE_CELLS, MAX_ROWS, too_large
 from app.imports.reading import Account
-from app.imports.table import Table, build_table
 from core.errors import InputError
 
 _NAMED = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}

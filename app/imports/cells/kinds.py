@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from app.imports.date_forms import MONTH_DOT_YEAR, clock_parts, clock_start, date_parts
-from app.imports.numerals import is_missing, is_number
+from app.imports.cells.date_forms import MONTH_DOT_YEAR, clock_parts, clock_start, date_parts
+from app.imports.cells.numerals import is_missing, is_number
+from app.imports.cells.table import Cells, spread_sample
 from app.imports.reading import Kind
-from app.imports.table import Cells, spread_sample
 
 _SAMPLE = 100
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.imports.date_forms import MONTH_DOT_YEAR, UNITS, clock_parts, clock_start, date_parts
-from app.imports.date_numbers import number_form
-from app.imports.date_order import day_number, settle
+from app.imports.cells.date_forms import MONTH_DOT_YEAR, UNITS, clock_parts, clock_start, date_parts
+from app.imports.cells.date_numbers import number_form
+from app.imports.cells.date_order import day_number, settle
+from app.imports.cells.table import STORED_NUMBER, distinct, patterns
 from app.imports.reading import Account
-from app.imports.table import STORED_NUMBER, distinct, patterns
 from core.arrays import Bools, Ints
 from core.series.zones import DAY
 

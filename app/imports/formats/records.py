@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from app.imports.kinds import kind_of
+from app.imports.cells.kinds import kind_of
+from app.imports.cells.table import Table, build_table, cell_text
 from app.imports.limits import MAX_FILE_CELLS, MAX_UNPACKED_BYTES, check_shape, too_large
-from app.imports.table import Table, build_table, cell_text
 from core.errors import InputError, listing
 
 _DEEPEST = 4

@@ -3,8 +3,8 @@
 import codecs
 import re
 
+from app.imports.cells.table import without_marks
 from app.imports.reading import Account, FileRefusal
-from app.imports.table import without_marks
 from core.errors import InputError, quoted
 
 _MARKS = (

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.imports.frame import Frame
+from app.imports.cells.table import Column, distinct, shown
+from app.imports.cells.words import means
 from app.imports.limits import MAX_SERIES
 from app.imports.reading import Account, FileRefusal
-from app.imports.table import Column, distinct, shown
-from app.imports.words import means
+from app.imports.structure.frame import Frame
 from core.arrays import Ints
 from core.errors import listing, quoted
 

@@ -2,7 +2,7 @@
 
 import re
 
-from app.imports.table import folded
+from app.imports.cells.table import folded
 
 _MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari",

@@ -3,8 +3,8 @@
 import re
 from typing import Literal, NamedTuple
 
-from app.imports.table import folded
-from app.imports.words import MONTH_NUMBERS
+from app.imports.cells.table import folded
+from app.imports.cells.words import MONTH_NUMBERS
 from core.series.zones import HOUR, MINUTE, SECOND
 
 # Finest first.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.imports.cells.table import AS_NINES, STORED_NUMBER, TEXTS_AT_ONCE, Cells, patterns, shown
 from app.imports.overrides import DecimalMark
 from app.imports.reading import Account, FileRefusal
-from app.imports.table import AS_NINES, STORED_NUMBER, TEXTS_AT_ONCE, Cells, patterns, shown
 from core.arrays import Floats, Ints
 from core.errors import listing, quoted
 

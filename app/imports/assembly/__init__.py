@@ -1,0 +1,1 @@
+"""From runs of times and values to named series on their grids."""

@@ -1,0 +1,79 @@
+"""Putting each of a file's series on its time grid."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import get_args
+
+from app.imports.assembly.cautions import cautions
+from app.imports.assembly.frequencies import one_frequency
+from app.imports.assembly.placer import Placed, Placer
+from app.imports.cells.dates import Times
+from app.imports.content import NamedSeries
+from app.imports.layouts.tracks import Track
+from app.imports.limits import too_large
+from app.imports.reading import Account, FileRefusal
+from core.errors import InputError, Notice, listing, quoted
+from core.limits import MAX_CELLS
+from core.series.data import chosen_periods, spread_rows
+from core.series.placement import Aggregation, merge_rows
+from core.series.series import Series
+
+_SETTLED_BY = {
+    "duplicate_timestamps": "duplicates",
+    "nonexistent_time": "timezone",
+    "unknown_timezone": "timezone",
+    "frequency_required": "freq",
+    "irregular_timestamps": "freq",
+    "off_grid": "freq",
+    "unknown_frequency": "freq",
+    "distant_timestamp": "skip_rows",
+}
+
+
+def assemble(times: Times, tracks: Sequence[Track], account: Account) -> list[NamedSeries]:
+    made, points = [], 0
+    name = None
+    try:
+        tracks = one_frequency(times, tracks, account)
+        placer = Placer(times, tracks, account)
+        for track in tracks:
+            name = track.name
+            series, notices = _on_grid(track, placer.place(track.times), account)
+            if (points := points + len(series)) > MAX_CELLS:
+                raise too_large("points, with the gaps between them", MAX_CELLS)
+            made.append(NamedSeries(name, series, notices + cautions(series)))
+    except InputError as error:
+        refusal = _explained(error, name if len(tracks) > 1 else None)
+        if (
+            error.code == "irregular_timestamps"
+            and account.reading.key
+            and not account.overrides.key
+        ):
+            keys = listing([quoted(key) for key in account.reading.key])
+            detail = f"{refusal.detail} To merge the rows of every {keys}, set `key` to none."
+            raise FileRefusal(error.code, detail, refusal.override) from None
+        raise refusal from None
+    return made
+
+
+def _explained(error: InputError, name: str | None) -> FileRefusal:
+    if isinstance(error, FileRefusal):
+        return error
+    detail = error.detail if name is None else f"In series {quoted(name)}: {error.detail}"
+    if error.code == "duplicate_timestamps":
+        detail += " If the rows belong to different series, name the column that says so in `key`."
+        return FileRefusal(error.code, detail, "duplicates", get_args(Aggregation))
+    if error.code == "distant_timestamp":
+        detail += " `skip_rows` leaves a row out."
+    return FileRefusal(error.code, detail, _SETTLED_BY.get(error.code))
+
+
+def _on_grid(track: Track, placed: Placed, account: Account) -> tuple[Series, list[Notice]]:
+    grid, positions, notices = placed
+    given = account.overrides
+    positions, rows, merged = merge_rows(grid, positions, track.values[None], given.duplicates)
+    grid, columns = spread_rows(grid, positions, rows, inferred=grid.dated and not given.freq)
+    if not grid.dated:
+        grid = replace(grid, origin=0)
+    periods, unknown = chosen_periods(grid, given.period), not (given.period or grid.dated)
+    return Series(columns[0], grid, periods, periods_unknown=unknown).checked(), notices + merged

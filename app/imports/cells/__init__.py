@@ -1,0 +1,1 @@
+"""Tables of texts, and the dates and numbers that people write in them."""

@@ -1,0 +1,66 @@
+"""What every layout gives, and the steps that they share."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, get_args
+
+from app.imports.cells.dates import Times
+from app.imports.cells.numerals import parse_numbers
+from app.imports.cells.table import distinct_if_worthwhile
+from app.imports.overrides import Layout
+from app.imports.reading import FileRefusal
+from app.imports.structure.frame import Frame
+from app.imports.structure.keys import find_keys, group_rows
+from app.imports.structure.stray_rows import drop_undated
+from app.imports.structure.time_parts import read_times
+from app.imports.structure.value_columns import report_unread
+from core.arrays import Floats, Ints
+from core.errors import quoted
+
+
+class Track(NamedTuple):
+    """One series, before it is put on a grid."""
+
+    name: str
+    # Indices into the file's distinct times.
+    times: Ints
+    values: Floats
+    # The file's row of each, where times run down.
+    rows: Ints | None = None
+
+
+def dated_rows(frame: Frame, columns: list[int]) -> tuple[Times, Ints]:
+    frame.assign("time", columns)
+    times, column = read_times(frame, columns)
+    dated = times.valid[column.codes]
+    drop_undated(frame, column, dated)
+    return times, column.codes[dated]
+
+
+def series_rows(frame: Frame, candidates: list[int], times: Ints | None) -> list[tuple[str, Ints]]:
+    keys = find_keys(frame, candidates, times)
+    frame.assign("key", keys)
+    return group_rows(frame, keys, times)
+
+
+def read_numbers(frame: Frame, columns: Sequence[int]) -> Floats:
+    """The last step of a layout: every other column has its role by now."""
+    frame.assign("value", columns)
+    frame.account.reading.n_rows = len(frame.body)
+    cells = distinct_if_worthwhile(frame.body.cells[:, columns].ravel())
+
+    def place(text: int) -> str:
+        row, column = divmod(int((cells.codes == text).argmax()), len(columns))
+        return f"row {frame.body.rows[row]}, column {quoted(frame.names[columns[column]])}"
+
+    numbers = parse_numbers(cells.texts, place, frame.account)
+    report_unread(frame)
+    return numbers[cells.codes].reshape(-1, len(columns))
+
+
+def wrong_layout(frame: Frame, lacks: str) -> FileRefusal:
+    return FileRefusal(
+        "wrong_layout",
+        f"The table was read as '{frame.layout}', but {lacks}. Set `layout` or `header_row`.",
+        "layout",
+        get_args(Layout),
+    )
