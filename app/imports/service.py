@@ -12,7 +12,7 @@ from app.http.responses import FormatName, Rendered, dump
 from app.imports.content import FileContent, NamedSeries
 from app.imports.limits import MAX_RETURNED_POINTS
 from app.runtime import Runtime
-from app.series.service import replace_series
+from app.series.service import put_all
 from core.errors import Notice, listing, quoted
 from core.families import fit
 from core.model.spec import Spec
@@ -40,18 +40,12 @@ def import_series(
 
 
 def _store(database: Database, found: Sequence[NamedSeries]) -> list[Notice]:
-    notices, existing = [], []
-    with database.write() as connection:
-        # In one order, so that two imports cannot each hold a name that the other waits for.
-        for name, series, _ in sorted(found, key=lambda each: each.name):
-            _, created, consequences = replace_series(connection, name, series, None)
-            notices += consequences
-            if not created:
-                existing.append(quoted(name))
+    existing, notices = put_all(database, {each.name: each.series for each in found})
     if existing:
         message = (
-            f"These series existed, and now hold the file's values: {listing(existing)}. "
-            "What they held stays readable with `as_of`. `name` or `prefix` keeps series apart."
+            "These series existed, and now hold the file's values: "
+            f"{listing([quoted(name) for name in existing])}. What they held stays readable with "
+            "`as_of`. `name` or `prefix` keeps series apart."
         )
         notices.append(Notice("series_replaced", message))
     return notices

@@ -1,20 +1,23 @@
 """Series and patches as the columns of a vintage. See docs/storage.md."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from core.series.frequency import frequency_name
-from core.series.grid import grid_from_json
+from core.series.grid import Grid, grid_from_json
 from core.series.revision import Patch, apply_patches
 from core.series.series import Series
+
+# Not `asdict`, whose deep copies take longer than the rest of storing a short series.
+_GRID_FIELDS = fields(Grid)
 
 
 def encode_whole(series: Series) -> dict[str, Any]:
     layout = {
-        "grid": asdict(series.grid),
+        "grid": {field.name: getattr(series.grid, field.name) for field in _GRID_FIELDS},
         "periods": list(series.periods),
         "periods_unknown": series.periods_unknown,
         "regressors": list(series.regressors),
@@ -46,12 +49,13 @@ def decode(vintages: Sequence[Any]) -> Series:
 
 def summarise(series: Series) -> dict[str, Any]:
     missing = int(np.count_nonzero(np.isnan(series.values)))
+    start, end = series.grid.labels_at(np.array([0, len(series) - 1]))
     return {
         "freq": frequency_name(series.grid),
         "period": series.periods[0] if len(series.periods) == 1 else list(series.periods),
         "timezone": series.grid.timezone,
-        "start": series.grid.label(0),
-        "end": series.grid.label(len(series) - 1),
+        "start": start,
+        "end": end,
         "n_observed": len(series) - missing,
         "n_missing": missing,
     }

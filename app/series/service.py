@@ -1,6 +1,6 @@
 """Storing, appending to, reading and deleting series."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ from core.model.spec import Spec
 from core.series.data import Rows, SeriesData, read_series
 from core.series.revision import apply_patches, read_patch
 from core.series.series import Series
+
+_CREATED_AT_ONCE = 500
 
 
 def describe(head: Head) -> dict[str, Any]:
@@ -65,6 +67,24 @@ def put(
     with database.write() as connection:
         head, created, consequences = replace_series(connection, name, series, known_at)
     return describe(head) | {"warnings": notices + consequences}, created
+
+
+def put_all(database: Database, named: Mapping[str, Series]) -> tuple[list[str], list[Notice]]:
+    """All or none. Gives the names that were in use, and what follows for their models."""
+    # In one order, so that two writers cannot each hold a name that the other waits for.
+    names = sorted(named)
+    new: set[str] = set()
+    replaced, notices = [], []
+    with database.write() as connection:
+        for start in range(0, len(names), _CREATED_AT_ONCE):
+            batch = {name: named[name] for name in names[start : start + _CREATED_AT_ONCE]}
+            new |= store.create(connection, batch, now())
+        for name in sorted(named.keys() - new):
+            _, created, consequences = replace_series(connection, name, named[name], None)
+            notices += consequences
+            if not created:
+                replaced.append(name)
+    return replaced, notices
 
 
 def replace_series(
@@ -129,8 +149,7 @@ def delete(database: Database, name: str, *, cascade: bool) -> None:
                 409,
                 "series_in_use",
                 f"Series {quoted(name)} is used by {listing(named)}. Delete those first, or "
-                f"with it "
-                "by `cascade=true`.",
+                "with it by `cascade=true`.",
             )
         for model_id in users:
             model_store.delete(connection, model_id)

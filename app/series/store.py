@@ -1,6 +1,7 @@
 """The SQL of series. A vintage, once written, never changes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, select
@@ -59,6 +60,31 @@ def claim(connection: Connection, name: str) -> Head:
         return Head(*row)
     insert_if_absent(connection, series_table, name=name, revision=0, updated_at=0, summary={})
     return find(connection, name, lock=True)
+
+
+def create(connection: Connection, named: Mapping[str, Series], known_at: int) -> set[str]:
+    """Store those whose names are free, in three statements for all, and give their names."""
+    name = series_table.c.name
+    # Asked first, because on PostgreSQL an insert that does nothing still uses up an id.
+    taken = set(connection.scalars(select(name).where(name.in_(list(named)))))
+    heads = [
+        {"name": each, "revision": 1, "updated_at": known_at, "summary": summarise(series)}
+        for each, series in named.items()
+        if each not in taken
+    ]
+    if not heads:
+        return set()
+    insert = import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert
+    statement = insert(series_table).on_conflict_do_nothing().returning(name, series_table.c.id)
+    ids = {row.name: row.id for row in connection.execute(statement, heads)}
+    first = {"revision": 1, "base": 1, "known_at": known_at}
+    rows = [
+        first | {"series_id": id, "n_written": len(named[each]), **encode_whole(named[each])}
+        for each, id in ids.items()
+    ]
+    if rows:
+        connection.execute(_ADD_VINTAGE, rows)
+    return set(ids)
 
 
 def vintage_at(connection: Connection, head: Head, as_of: int | None) -> tuple[int, int]:

@@ -64,8 +64,10 @@ def plain_positions(labels: Sequence[Label]) -> Ints:
 def check_spread(grid: Grid, positions: Ints, kept: int = 0) -> None:
     """Refuse times that would make a grid of mostly gaps, as a mistyped year does.
 
-    The positions from 0 to `kept` belong to the series already.
+    `positions` rise. Those from 0 to `kept` belong to the series already.
     """
+    if not kept and positions[-1] - positions[0] < len(positions) <= MAX_POINTS:
+        return
     taken = sorted_unique(np.concatenate([positions, np.arange(kept)]))
     if len(taken) < 2:
         return

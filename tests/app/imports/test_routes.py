@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from app.imports import service
+from app.series import service
 from core.errors import InputError
 from tests.support.http import column, ok, refusal, warned
 
@@ -33,16 +33,35 @@ def test_a_dry_run_describes_and_an_import_stores(store):
 
 
 def test_an_import_is_all_or_nothing(store, monkeypatch):
-    replace = service.replace_series
+    def fail(*_):
+        raise InputError("refused", "The last series fails.")
 
-    def fail_on_the_last(connection, name, *rest):
-        if name == "north":
-            raise InputError("refused", "The last series fails.")
-        return replace(connection, name, *rest)
-
-    monkeypatch.setattr(service, "replace_series", fail_on_the_last)
+    ok(store.put("/v1/series/north", json={"values": [1]}), 201)
+    monkeypatch.setattr(service, "replace_series", fail)
     refusal(store.post("/v1/imports", content=WIDE), 422, "refused")
-    assert ok(store.get("/v1/series"))["total"] == 0
+    assert column(ok(store.get("/v1/series"))["series"], "name") == ["north"]
+
+
+def test_many_imported_series_are_stored_as_each_would_be_alone(store):
+    rows = (f"item {n},{2020 + year},{n + year}" for n in range(1200) for year in range(3))
+    alone = {"values": [1100, 1101, 1102], "timestamps": ["2020", "2021", "2022"]}
+    ok(store.put("/v1/series/alone", json=alone), 201)
+    ok(store.put("/v1/series/item 7", json=alone), 201)
+    answer = ok(store.post("/v1/imports", content="unique_id,year,y\n" + "\n".join(rows)))
+    assert "values: 'item 7'. " in answer["warnings"][0]["message"]
+    assert ok(store.get("/v1/series"))["total"] == 1201
+    replaced = ok(store.get("/v1/series/item 7"))
+    assert (replaced["revision"], replaced["values"]) == (2, [7, 8, 9])
+
+    more = {"timestamps": ["2023"], "values": [5]}
+    found = []
+    for name in "alone", "item 1100":
+        before = ok(store.get(f"/v1/series/{name}"))
+        ok(store.post(f"/v1/series/{name}/observations", json=more))
+        assert ok(store.get(f"/v1/series/{name}", params={"as_of": before["known_at"]})) == before
+        written = column(ok(store.get(f"/v1/series/{name}/vintages"))["vintages"], "n_written")
+        found.append(before | {"name": None, "known_at": None, "written": written})
+    assert found[0] == found[1]
 
 
 def test_a_refusal_carries_its_override_and_the_reading_can_be_sent_back(client):
