@@ -1,19 +1,16 @@
 """A method for each route."""
 
-import random
 import time
 import uuid
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from datetime import datetime
 from json import dumps
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 from urllib.parse import quote
 
-import httpx
 import pandas as pd
 
+from app.client.connection import Connection
 from app.client.decoding import frame_of, results_of, table_of, time_index, zone_of
 from app.client.encoding import (
     ahead_fields,
@@ -27,42 +24,11 @@ from app.client.encoding import (
     given,
     model_spec,
 )
-from app.client.errors import StatecastWarning, refusal_of
 from app.client.types import Backtest, Data, Json, Model, Moment
 
-_BUSY = (429, 502, 503, 504)
-_NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
-_LONGEST_WAIT = 30.0
 
-
-class Client:
+class Client(Connection):
     """A table comes back as a frame, with the rest of the answer in its `attrs`."""
-
-    def __init__(
-        self,
-        url: str = "http://127.0.0.1:8000",
-        api_key: str | None = None,
-        *,
-        timeout: float = 120,
-        retries: int = 3,
-        transport: httpx.BaseTransport | None = None,
-    ) -> None:
-        self._retries = retries
-        self._http = httpx.Client(
-            base_url=url,
-            headers={"authorization": f"Bearer {api_key}"} if api_key else {},
-            timeout=httpx.Timeout(timeout, connect=min(timeout, 5)),
-            transport=transport,
-        )
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._http.close()
 
     def forecast(
         self,
@@ -175,10 +141,10 @@ class Client:
         return frame
 
     def list_series(self) -> pd.DataFrame:
-        return self._all("/v1/series", "series")
+        return pd.DataFrame(self._rows("/v1/series", "series"))
 
     def vintages(self, name: str) -> pd.DataFrame:
-        return self._all(_path("series", name, "vintages"), "vintages")
+        return pd.DataFrame(self._rows(_path("series", name, "vintages"), "vintages"))
 
     def delete_series(self, name: str, *, cascade: bool = False) -> None:
         self.request("DELETE", _path("series", name), cascade=cascade)
@@ -194,10 +160,10 @@ class Client:
         return self.request("POST", _path("models", id, "refit"), body)
 
     def list_models(self, series: str | None = None) -> pd.DataFrame:
-        return self._all("/v1/models", "models", series=series)
+        return pd.DataFrame(self._rows("/v1/models", "models", series=series))
 
     def versions(self, id: str) -> pd.DataFrame:
-        return self._all(_path("models", id, "versions"), "versions")
+        return pd.DataFrame(self._rows(_path("models", id, "versions"), "versions"))
 
     def delete_model(self, id: str) -> None:
         self.request("DELETE", _path("models", id))
@@ -212,10 +178,8 @@ class Client:
         **query: Any,
     ) -> pd.DataFrame:
         """Here and below, `query` is the route's own, such as `as_of` and `version`."""
-        body, path = (
-            ahead_fields(horizon, levels, future_regressors),
-            _path("models", id, "forecast"),
-        )
+        body = ahead_fields(horizon, levels, future_regressors)
+        path = _path("models", id, "forecast")
         return table_of(self.request("POST", path, body, safe=True, **query), "forecast")
 
     def residuals(self, id: str, **query: Any) -> pd.DataFrame:
@@ -230,13 +194,13 @@ class Client:
     def anomalies(self, id: str, **query: Any) -> pd.DataFrame:
         return self._view(id, "anomalies", "anomalies", query)
 
+    def nowcast(self, id: str, **query: Any) -> pd.DataFrame:
+        return self._view(id, "nowcast", "nowcast", query)
+
     def submit_job(self, kind: str, **fields: Any) -> Json:
         """`fields` are the job's own, as JSON. A retry never makes a second job."""
         body, key = {"kind": kind, **fields}, {"idempotency-key": uuid.uuid4().hex}
-        request = self._http.build_request("POST", "/v1/jobs", json=body, headers=key)
-        if not (response := self._send(request, True)).is_success:
-            raise refusal_of(response)
-        return dict(response.json())
+        return self._call("POST", "/v1/jobs", body, {}, safe=True, headers=key)
 
     def wait_for_job(self, id: str, progress: Callable[[Json], object] | None = None) -> Json:
         """Until it ends. `progress` is given the job twice a second."""
@@ -249,65 +213,13 @@ class Client:
             time.sleep(0.5)
 
     def job_results(self, id: str) -> list[Json]:
-        results: list[Json] = []
-        while True:
-            page = self.request(
-                "GET", _path("jobs", id, "results"), limit=1000, offset=len(results)
-            )
-            results += page["results"]
-            if page["next"] is None:
-                return results
+        return self._rows(_path("jobs", id, "results"), "results")
 
     def cancel_job(self, id: str) -> Json:
         return self.request("DELETE", _path("jobs", id), safe=True)
 
-    def request(
-        self, method: str, path: str, body: Any = None, /, *, safe: bool = False, **query: Any
-    ) -> Json:
-        """Any route. `safe` says that doing it twice does no harm, as is true of every GET."""
-        sent = {"content": body} if isinstance(body, bytes) else {"json": body}
-        params = {
-            name: value.isoformat() if isinstance(value, datetime) else value
-            for name, value in given(query).items()
-        }
-        request = self._http.build_request(method, path, params=params or None, **sent)
-        response = self._send(request, safe or method == "GET")
-        if not response.is_success:
-            raise refusal_of(response)
-        answer: Json = response.json() if response.content else {}
-        for notice in answer.get("warnings", ()):
-            warnings.warn(f"{notice['code']}: {notice['message']}", StatecastWarning, stacklevel=3)
-        return answer
-
-    def _send(self, request: httpx.Request, safe: bool) -> httpx.Response:
-        for attempt in range(self._retries):
-            wait = 0.5 * 2**attempt * random.uniform(0.5, 1)
-            try:
-                response = self._http.send(request)
-            except _NEVER_SENT:
-                pass
-            # A timeout is not tried again: the service is still at work on the first request.
-            except (httpx.NetworkError, httpx.RemoteProtocolError):
-                if not safe:
-                    raise
-            else:
-                if not safe or response.status_code not in _BUSY:
-                    return response
-                asked = response.headers.get("retry-after", "")
-                wait = float(asked) if asked.isdecimal() else wait
-            time.sleep(min(wait, _LONGEST_WAIT))
-        return self._http.send(request)
-
     def _view(self, id: str, route: str, table: str, query: Json) -> pd.DataFrame:
         return table_of(self.request("GET", _path("models", id, route), **query), table)
-
-    def _all(self, path: str, table: str, **query: Any) -> pd.DataFrame:
-        rows: list[Json] = []
-        while True:
-            page = self.request("GET", path, limit=1000, offset=len(rows), **query)
-            rows += page[table]
-            if page["next"] is None:
-                return pd.DataFrame(rows)
 
 
 def _path(resource: str, name: str, *rest: str) -> str:
