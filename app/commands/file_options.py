@@ -35,6 +35,7 @@ OVERRIDES: dict[str, tuple[Any, str, str]] = {
     "time": (list[str], "COLUMN", "The times, by name or number from 1; `none` for no times."),
     "value": (list[str], "COLUMN", "A column of values."),
     "key": (list[str], "COLUMN", "A column that tells series apart; `none` for no keys."),
+    "regressor": (list[str], "COLUMN", "A column that explains the values, such as a price."),
     "freq": (str, "ALIAS", "The frequency, such as MS, W or 15min."),
     "period": (list[float], "STEPS", "Steps in a seasonal cycle."),
     "timezone": (str, "ZONE", "Such as Europe/Paris or +02:00."),

@@ -36,7 +36,7 @@ def run(request: Request, task: Task) -> bool:
         if "error" in result
     ]
     warned = [
-        each._replace(notices=[n for n in result.get("warnings", ()) if n not in content.notices])
+        replace(each, notices=[n for n in result.get("warnings", ()) if n not in content.notices])
         for each, result in zip(content.series, results, strict=True)
     ]
     notices = replace(content, series=warned).warnings()
@@ -89,7 +89,8 @@ def _account(content: FileContent) -> str:
     reading = content.reading
     parts = [f"Read {reading.n_rows:,} rows"]
     parts += [f"skipped {reading.n_skipped:,}"] * bool(reading.n_skipped)
-    for role, columns in ("time", reading.time), ("key", reading.key), ("values", reading.value):
+    roles = {"time": reading.time, "key": reading.key, "values": reading.value}
+    for role, columns in (roles | {"regressors": reading.regressor}).items():
         parts += [f"{role} in {listing([quoted(name) for name in columns], 3)}"] * bool(columns)
     parts += [f"frequency {reading.freq}"] * bool(reading.freq)
     return "; ".join(parts) + "."
@@ -97,7 +98,7 @@ def _account(content: FileContent) -> str:
 
 def _each(task: Task, content: FileContent) -> list[Result]:
     def answer(each: NamedSeries) -> Result:
-        found = task.answer(each.series)
+        found = task.answer(each)
         # A doubt about the file is a doubt about every result from it.
         return found | {"warnings": [*content.notices, *each.notices, *found["warnings"]]}
 

@@ -7,16 +7,16 @@ from pydantic import TypeAdapter, ValidationError
 
 from app.charts import figures
 from app.charts.drawing import Panel
-from app.forecasts.service import forecast_answer
 from app.http.problems import invalid
 from app.http.responses import Row, timed_rows
+from app.imports.content import NamedSeries
+from app.imports.forecasting import forecast_of
 from app.imports.spec_text import parse_model, parse_typed
 from app.models.reading import parse_levels
 from core.adjustment.decompose import decompose
 from core.adjustment.methods import AnyMethod, Method
 from core.evaluation.backtest import backtest, named
 from core.evaluation.origins import Plan
-from core.families import fit
 from core.model.forecast import check_horizon
 from core.series.series import Series
 
@@ -27,7 +27,7 @@ class Task(Protocol):
     # The part of an answer that CSV and the terminal give.
     table: str
 
-    def answer(self, series: Series) -> dict[str, Any]:
+    def answer(self, each: NamedSeries) -> dict[str, Any]:
         """What the matching route gives."""
 
     def caption(self, answer: Answer) -> str: ...
@@ -47,9 +47,8 @@ class Forecasting(Task):
         check_horizon(horizon)
         self.horizon, self.spec, self.levels = horizon, parse_model(model), parse_levels([levels])
 
-    def answer(self, series: Series) -> dict[str, Any]:
-        model = fit(self.spec, series)
-        return forecast_answer(model, model.forecast(self.horizon, self.levels))
+    def answer(self, each: NamedSeries) -> dict[str, Any]:
+        return forecast_of(each, self.spec, self.horizon, self.levels)
 
     def caption(self, answer: Answer) -> str:
         return str(answer["model"]["name"])
@@ -65,8 +64,8 @@ class Decomposing(Task):
     def __init__(self, method: str) -> None:
         self.method: Method = parse_typed(TypeAdapter(AnyMethod), method, "method")
 
-    def answer(self, series: Series) -> dict[str, Any]:
-        result = decompose(self.method, series)
+    def answer(self, each: NamedSeries) -> dict[str, Any]:
+        result = decompose(self.method, each.series)
         return {
             "method": result.summary,
             "components": timed_rows(result.grid, result.columns),
@@ -95,8 +94,8 @@ class Backtesting(Task):
         except ValidationError as error:
             raise invalid(error.errors()) from None
 
-    def answer(self, series: Series) -> dict[str, Any]:
-        return backtest(series, self.models, self.plan)
+    def answer(self, each: NamedSeries) -> dict[str, Any]:
+        return backtest(each.series, self.models, self.plan)
 
     def caption(self, answer: Answer) -> str:
         origins = answer["origins"]

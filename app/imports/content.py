@@ -1,7 +1,8 @@
 """What the reader gives."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,18 @@ from core.series.frequency import frequency_name
 from core.series.series import Series
 
 
-class NamedSeries(NamedTuple):
+@dataclass(frozen=True)
+class NamedSeries:
     name: str
     series: Series
     # What was decided about this series alone.
     notices: list[Notice]
+    # Of each regressor, from the step after the series ends.
+    future_regressors: dict[str, list[float]]
+
+    def __iter__(self) -> Iterator[Any]:
+        """It unpacks as a name, a series and its notices."""
+        return iter((self.name, self.series, self.notices))
 
     def summary(self) -> dict[str, Any]:
         values, grid = self.series.values, self.series.grid
@@ -40,6 +48,7 @@ class NamedSeries(NamedTuple):
         return {
             "timestamps": grid.labels(0, len(series)),
             "values": series.values,
+            "regressors": series.regressors,
             "freq": frequency_name(grid),
             "timezone": grid.timezone,
             "period": None if series.periods_unknown else series.periods,
@@ -56,9 +65,9 @@ class FileContent:
     def warnings(self) -> list[Notice]:
         """The file's notices, then one for each kind that its series have."""
         by_code: dict[str, list[tuple[str, Notice]]] = {}
-        for name, _, notices in self.series:
-            for notice in notices:
-                by_code.setdefault(notice.code, []).append((name, notice))
+        for each in self.series:
+            for notice in each.notices:
+                by_code.setdefault(notice.code, []).append((each.name, notice))
         found = list(self.notices)
         for code, [(name, notice), *others] in by_code.items():
             more = f" and {len(others)} more series" if others else ""

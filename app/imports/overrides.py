@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from core.limits import MAX_PERIOD, MAX_PERIODS
+from core.limits import MAX_PERIOD, MAX_PERIODS, MAX_REGRESSORS
 from core.schema import Name, Record
 from core.series.placement import Aggregation
 
@@ -23,6 +23,8 @@ class Overrides(Record):
     """The columns that hold the values."""
     key: list[Text] = Field([], max_length=50)
     """The columns that tell one series from another. `none` if there are none."""
+    regressor: list[Text] = Field([], max_length=MAX_REGRESSORS)
+    """Columns that explain the values. Rows after the last value give their future."""
     freq: Text | None = None
     """A pandas alias. In a file that stacks frequencies, it chooses one."""
     period: list[Annotated[float, Field(ge=1, le=MAX_PERIOD)]] = Field([], max_length=MAX_PERIODS)

@@ -1,6 +1,7 @@
 """From a file's bytes to named series. It needs no server and no database."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,6 +38,9 @@ def read_file(data: bytes, overrides: Overrides | None = None) -> FileContent:
         else:
             table = read_table(data, account)
         frame = find_frame(table, account)
+        if account.overrides.regressor and frame.layout != "down":
+            detail = f"`regressor` needs times that run down, and the layout is '{frame.layout}'."
+            raise FileRefusal("conflicting_fields", detail, "regressor")
         made = assemble(*_LAYOUTS[frame.layout](frame), account)
         if all(np.isnan(each.series.values).all() for each in made):
             raise FileRefusal("no_data", "Every value in the file is missing.", "value")
@@ -45,7 +49,7 @@ def read_file(data: bytes, overrides: Overrides | None = None) -> FileContent:
         refusal = error if isinstance(error, FileRefusal) else FileRefusal(error.code, error.detail)
         refusal.reading = reading
         raise refusal from None
-    found = [each._replace(name=name) for name, each in zip(names, made, strict=True)]
+    found = [replace(each, name=name) for name, each in zip(names, made, strict=True)]
     reading.freq = _shared([frequency_name(each.series.grid) for each in found])
     reading.timezone = _shared([each.series.grid.timezone for each in found])
     reading.duplicates = account.overrides.duplicates

@@ -12,7 +12,7 @@ from core.series.placement import Aggregation
 
 FileType = Literal["csv", "xlsx", "xls", "ods", "parquet", "json"]
 Kind = Literal["empty", "date", "clock", "number", "text"]
-Role = Literal["time", "value", "key", "ignored"]
+Role = Literal["time", "value", "key", "regressor", "ignored"]
 Reason = Literal["above_table", "note", "total", "footer", "other_frequency", "requested"]
 
 MOST_SKIPS_LISTED = 50
@@ -52,6 +52,7 @@ class Reading(BaseModel):
     time: list[str] = []
     value: list[str] = []
     key: list[str] = []
+    regressor: list[str] = []
     time_format: str | None = None
     """How the times are written, in words."""
     day_first: bool | None = None

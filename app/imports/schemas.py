@@ -20,6 +20,7 @@ class ImportedSeries(Answer):
     first_value: float | None
     last_value: float | None
     data: SeriesData | None = None
+    future_regressors: dict[str, list[float]] | None = None
 
 
 class ImportAnswer(Warned):

@@ -7,21 +7,21 @@ from typing import Any
 from app.database import Database
 from app.errors import Refusal
 from app.forecasts.batch import Result, alone, check_size, gather_results
-from app.forecasts.service import forecast_answer
 from app.http.responses import FormatName, Rendered, dump
 from app.imports.content import FileContent, NamedSeries
+from app.imports.forecasting import forecast_of
 from app.imports.limits import MAX_RETURNED_POINTS
 from app.runtime import Runtime
 from app.series.service import put_all
 from core.errors import Notice, listing, quoted
-from core.families import fit
 from core.model.spec import Spec
 
 
 def import_series(
     database: Database, content: FileContent, *, dry_run: bool, with_data: bool
 ) -> dict[str, Any]:
-    if with_data and sum(len(each.series) for each in content.series) > MAX_RETURNED_POINTS:
+    points = sum(len(each.series) * (1 + len(each.series.regressors)) for each in content.series)
+    if with_data and points > MAX_RETURNED_POINTS:
         raise Refusal(
             413,
             "file_too_large",
@@ -30,13 +30,14 @@ def import_series(
         )
     notices = [] if dry_run else _store(database, content.series)
     return {
-        "series": [
-            each.summary() | ({"data": each.inline()} if with_data else {})
-            for each in content.series
-        ],
+        "series": [each.summary() | (_data(each) if with_data else {}) for each in content.series],
         "reading": content.reading.model_dump(),
         "warnings": content.warnings() + notices,
     }
+
+
+def _data(each: NamedSeries) -> dict[str, Any]:
+    return {"data": each.inline(), "future_regressors": each.future_regressors}
 
 
 def _store(database: Database, found: Sequence[NamedSeries]) -> list[Notice]:
@@ -48,6 +49,12 @@ def _store(database: Database, found: Sequence[NamedSeries]) -> list[Notice]:
             "`as_of`. `name` or `prefix` keeps series apart."
         )
         notices.append(Notice("series_replaced", message))
+    if any(any(each.future_regressors.values()) for each in found):
+        message = (
+            "The rows after the last value were not stored. Send the regressors' values in them "
+            "with each forecast, as `future_regressors`."
+        )
+        notices.append(Notice("future_not_stored", message))
     return notices
 
 
@@ -62,10 +69,8 @@ async def forecast_series(
     check_size([horizon] * len(content.series), levels)
 
     def forecast(each: NamedSeries) -> Result:
-        model = fit(spec, each.series)
         # A doubt about the file is a doubt about every forecast from it.
-        notices = content.notices + each.notices
-        return forecast_answer(model, model.forecast(horizon, levels), notices)
+        return forecast_of(each, spec, horizon, levels, content.notices + each.notices)
 
     rendered = await gather_results(
         runtime, lambda each: alone(each.name, lambda: forecast(each)), content.series, form

@@ -1,8 +1,12 @@
 """Putting each of a file's series on its time grid."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import get_args
+
+import numpy as np
 
 from app.imports.assembly.cautions import cautions
 from app.imports.assembly.frequencies import one_frequency
@@ -12,7 +16,7 @@ from app.imports.content import NamedSeries
 from app.imports.layouts.tracks import Track
 from app.imports.limits import too_large
 from app.imports.reading import Account, FileRefusal
-from core.errors import InputError, Notice, listing, quoted
+from core.errors import InputError, listing, quoted
 from core.limits import MAX_CELLS
 from core.series.data import chosen_periods, spread_rows
 from core.series.placement import Aggregation, merge_rows
@@ -38,10 +42,9 @@ def assemble(times: Times, tracks: Sequence[Track], account: Account) -> list[Na
         placer = Placer(times, tracks, account)
         for track in tracks:
             name = track.name
-            series, notices = _on_grid(track, placer.place(track.times), account)
-            if (points := points + len(series)) > MAX_CELLS:
+            made.append(_on_grid(track, placer.place(track.times), account))
+            if (points := points + len(made[-1].series) * (1 + len(track.regressors))) > MAX_CELLS:
                 raise too_large("points, with the gaps between them", MAX_CELLS)
-            made.append(NamedSeries(name, series, notices + cautions(series)))
     except InputError as error:
         refusal = _explained(error, name if len(tracks) > 1 else None)
         if (
@@ -68,12 +71,28 @@ def _explained(error: InputError, name: str | None) -> FileRefusal:
     return FileRefusal(error.code, detail, _SETTLED_BY.get(error.code))
 
 
-def _on_grid(track: Track, placed: Placed, account: Account) -> tuple[Series, list[Notice]]:
+def _on_grid(track: Track, placed: Placed, account: Account) -> NamedSeries:
     grid, positions, notices = placed
     given = account.overrides
-    positions, rows, merged = merge_rows(grid, positions, track.values[None], given.duplicates)
+    rows = np.array([track.values, *track.regressors.values()])
+    positions, rows, merged = merge_rows(grid, positions, rows, given.duplicates)
     grid, columns = spread_rows(grid, positions, rows, inferred=grid.dated and not given.freq)
     if not grid.dated:
         grid = replace(grid, origin=0)
     periods, unknown = chosen_periods(grid, given.period), not (given.period or grid.dated)
-    return Series(columns[0], grid, periods, periods_unknown=unknown).checked(), notices + merged
+    regressors = dict(zip(track.regressors, columns[1:], strict=True))
+    series = Series(columns[0], grid, periods, regressors, periods_unknown=unknown).checked()
+    series, future = _without_future(series)
+    return NamedSeries(track.name, series, notices + merged + cautions(series), future)
+
+
+def _without_future(series: Series) -> tuple[Series, dict[str, list[float]]]:
+    """The rows after the last value hold the regressors' future, each up to its first blank."""
+    if not series.regressors or not len(observed := np.flatnonzero(~np.isnan(series.values))):
+        return series, {}
+    stop = int(observed[-1]) + 1
+    future = {
+        name: list(itertools.takewhile(math.isfinite, column[stop:].tolist()))
+        for name, column in series.regressors.items()
+    }
+    return series.part(0, stop), future

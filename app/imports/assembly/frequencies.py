@@ -33,7 +33,7 @@ def one_frequency(times: Times, tracks: Sequence[Track], account: Account) -> Se
         if track.rows is not None:
             left_out.update(zip(track.rows[~own].tolist(), track.times[~own].tolist(), strict=True))
         if own.any():
-            kept.append(Track(track.name, track.times[own], track.values[own]))
+            kept.append(track.take(own))
     for row, time in sorted(left_out.items()):
         account.skip(row, "other_frequency", times.texts[time])
     account.reading.n_rows -= len(left_out)

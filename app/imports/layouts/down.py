@@ -18,7 +18,8 @@ def read_down(frame: Frame) -> tuple[Times, list[Track]]:
     if time_columns:
         times, codes = dated_rows(frame, time_columns)
     values = find_value_columns(frame, time_columns)
-    labels = labels_beside(frame, [*time_columns, *values])
+    regressors = sorted(frame.given("regressor") or (), key=frame.names.__getitem__)
+    labels = labels_beside(frame, [*time_columns, *values, *regressors])
     if time_columns:
         moments = np.unique(times.written, return_inverse=True)[1][codes]
         groups = series_rows(frame, labels, moments)
@@ -28,7 +29,7 @@ def read_down(frame: Frame) -> tuple[Times, list[Track]]:
         times, codes = _in_file_order(frame, groups)
     if len(groups) * len(values) > MAX_SERIES:
         raise too_large("series", MAX_SERIES)
-    numbers = read_numbers(frame, values)
+    numbers = read_numbers(frame, values, regressors)
 
     def name(label: str, column: int) -> str:
         title = frame.titles[column]
@@ -40,8 +41,12 @@ def read_down(frame: Frame) -> tuple[Times, list[Track]]:
     tracks: list[Track] = []
     for label, rows in groups:
         own_times, file_rows = codes[rows], frame.body.rows[rows]
+        shared = {
+            frame.names[column]: numbers[rows, at]
+            for at, column in enumerate(regressors, len(values))
+        }
         tracks += (
-            Track(name(label, column), own_times, numbers[rows, at], file_rows)
+            Track(name(label, column), own_times, numbers[rows, at], file_rows, shared)
             for at, column in enumerate(values)
         )
     return times, tracks

@@ -1,6 +1,6 @@
 """What every layout gives, and the steps that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, get_args
 
 from app.imports.cells.dates import Times
@@ -13,7 +13,7 @@ from app.imports.structure.keys import find_keys, group_rows
 from app.imports.structure.stray_rows import drop_undated
 from app.imports.structure.time_parts import read_times
 from app.imports.structure.value_columns import report_unread
-from core.arrays import Floats, Ints
+from core.arrays import Bools, Floats, Ints
 from core.errors import quoted
 
 
@@ -26,6 +26,11 @@ class Track(NamedTuple):
     values: Floats
     # The file's row of each, where times run down.
     rows: Ints | None = None
+    regressors: Mapping[str, Floats] = {}
+
+    def take(self, which: Bools) -> "Track":
+        regressors = {name: column[which] for name, column in self.regressors.items()}
+        return Track(self.name, self.times[which], self.values[which], regressors=regressors)
 
 
 def dated_rows(frame: Frame, columns: list[int]) -> tuple[Times, Ints]:
@@ -42,9 +47,11 @@ def series_rows(frame: Frame, candidates: list[int], times: Ints | None) -> list
     return group_rows(frame, keys, times)
 
 
-def read_numbers(frame: Frame, columns: Sequence[int]) -> Floats:
+def read_numbers(frame: Frame, values: Sequence[int], regressors: Sequence[int] = ()) -> Floats:
     """The last step of a layout: every other column has its role by now."""
-    frame.assign("value", columns)
+    frame.assign("value", values)
+    frame.assign("regressor", regressors)
+    columns = [*values, *regressors]
     frame.account.reading.n_rows = len(frame.body)
     cells = distinct_if_worthwhile(frame.body.cells[:, columns].ravel())
 

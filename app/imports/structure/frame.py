@@ -56,11 +56,11 @@ class Frame:
         setattr(self.account.reading, role, self.named(columns))
 
     def given(self, override: str) -> list[int] | None:
-        """The columns that `time`, `value` or `key` names, if it is set."""
+        """The columns that `time`, `value`, `key` or `regressor` names, if it is set."""
         wanted: list[str] = getattr(self.account.overrides, override)
         if not wanted:
             return None
-        if wanted == ["none"] and override != "value" and "none" not in self.names:
+        if wanted == ["none"] and override in ("time", "key") and "none" not in self.names:
             return []
         found = []
         for text in wanted:

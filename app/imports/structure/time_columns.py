@@ -21,7 +21,7 @@ def find_time_columns(frame: Frame) -> list[int]:
     """Empty for a table of nothing but numbers."""
     if (given := frame.given("time")) is not None:
         return given
-    values = frame.given("value") or []
+    values = [*(frame.given("value") or ()), *(frame.given("regressor") or ())]
     parts = {
         part: at
         for at in reversed(frame.of_kind("number", "text", "date"))

@@ -1,5 +1,6 @@
 """Telling the columns of values from labels, row numbers and the time said again."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -12,12 +13,15 @@ from core.errors import listing, quoted
 
 
 def find_value_columns(frame: Frame, time_columns: list[int]) -> list[int]:
-    if given := frame.given("value"):
-        if clash := [at for at in given if at in (*time_columns, *(frame.given("key") or ()))]:
-            detail = f"{quoted(frame.names[clash[0]])} is in `value`, and in `time` or `key` too."
-            raise FileRefusal("conflicting_fields", detail, "value", frame.names)
-        return given
-    taken = {*time_columns, *(frame.given("key") or ())}
+    uses = {use: frame.given(use) or [] for use in ("value", "regressor", "key")}
+    uses["time"] = time_columns
+    for one, other in itertools.combinations(uses, 2):
+        if one != "key" and (both := [at for at in uses[one] if at in uses[other]]):
+            detail = f"{quoted(frame.names[both[0]])} is in `{one}`, and in `{other}` too."
+            raise FileRefusal("conflicting_fields", detail, one, frame.names)
+    if uses["value"]:
+        return uses["value"]
+    taken = set(itertools.chain(*uses.values()))
     free = [at for at in range(len(frame.names)) if at not in taken]
     named = [at for at in free if means(frame.headings[at], "value")]
     numeric = [at for at in free if frame.kinds[at] == "number" and not _is_counter(frame, at)]
