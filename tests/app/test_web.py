@@ -169,6 +169,7 @@ def test_an_ambiguous_file_is_settled_and_its_columns_corrected(page):
         "time",
         "value",
         "key",
+        "regressor",
         "sheet",
         "name",
         "prefix",
@@ -178,6 +179,62 @@ def test_an_ambiguous_file_is_settled_and_its_columns_corrected(page):
     press(page, "Read it again")
     expect(page.locator(".reading summary")).to_contain_text("daily · 1 Feb 2024 to 3 Feb 2024")
     expect(page.locator(".headlines")).to_contain_text("Latest value30.00")
+
+
+def paste(cell, text):
+    cell.evaluate(
+        """(cell, text) => {
+          const clipboardData = new DataTransfer();
+          clipboardData.setData("text", text);
+          cell.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
+        }""",
+        text,
+    )
+
+
+def test_a_regressors_future_comes_from_the_file_or_the_user(api, page):
+    prices = [5 + n * n % 11 for n in range(40)]
+    rows = [f"{1980 + n},{100 - 3 * p + n * 7 % 5 / 100},{p}" for n, p in enumerate(prices)]
+    upload(page, "\n".join([f"year,units,{MARKUP}", *rows, "2020,,10", "2021,,20"]))
+    page.get_by_text("Check how it was read").click()
+    page.get_by_label(f"Use of {MARKUP}").select_option("regressor")
+    press(page, "Read it again")
+
+    def follows(*expected):
+        expect(page.get_by_label(f"{MARKUP}, {2019 + len(expected)}")).to_have_attribute(
+            "placeholder", str(expected[-1])
+        )
+        found = downloaded(page)
+        points = [float(row["point"]) for row in found]
+        assert points == pytest.approx([100 - 3 * price for price in expected], abs=0.1)
+        return found[0]["warnings"]
+
+    assert "regressor_held" not in follows(10, 20)
+    page.get_by_label("Years ahead").fill("3")
+    page.keyboard.press("Enter")
+    assert "regressor_held" in follows(10, 20, 20)
+    expect(page.get_by_label("Warnings")).to_contain_text("no value for 2022")
+    page.get_by_label(f"{MARKUP}, 2022").fill("7")
+    press(page, "Update the forecast")
+    assert "regressor_held" not in follows(10, 20, 7)
+    paste(page.get_by_label(f"{MARKUP}, 2021"), "1,5\n2\n")
+    expect(page.get_by_role("alert")).to_contain_text("“1,5” is not a number")
+    paste(page.get_by_label(f"{MARKUP}, 2021"), "1.5\r\n2\r\n")
+    follows(10, 1.5, 2)
+
+    press(page, "Share", "tab")
+    press(page, "Save and get links")
+    expect(page.get_by_role("tabpanel")).to_contain_text("no plain address")
+    assert f'"{MARKUP}":[10,1.5,2]' in page.get_by_label("curl", exact=True).input_value()
+    press(page, "Forecast", "tab")
+    follows(10, 1.5, 2)
+
+    page.goto("/#series/units")
+    page.get_by_role("checkbox", name=f"Use {MARKUP}").uncheck()
+    press(page, "Share", "tab")
+    press(page, "Save and get links")
+    address = page.get_by_label("JSON, for Grafana or Power BI", exact=True)
+    assert len(ok(api.get(address.input_value()))) == 5
 
 
 def test_saving_asks_before_it_replaces_a_series(api, page):

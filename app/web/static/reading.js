@@ -4,7 +4,14 @@ import { button, field, folded, h, newId, scrolling, select, table } from "./dom
 import { failure } from "./feedback.js";
 import { count, frequency, timeName } from "./format.js";
 
-const ROLES = { time: "Time", value: "Values", key: "Series name", ignored: "Not used" };
+const ROLES = {
+  time: "Time",
+  value: "Values",
+  key: "Series name",
+  regressor: "Explains the values",
+  ignored: "Not used",
+};
+const USES = ["time", "value", "key", "regressor"];
 const REASONS = {
   above_table: "above the table",
   note: "a note",
@@ -63,6 +70,7 @@ export function readingPanel({ series, reading }, overrides, correct) {
     count(series.length, "series", "series"),
     series.every((each) => each.freq === first.freq) && frequency(first.freq).name,
     series.length === 1 && first.freq && span(first),
+    reading.regressor.length > 0 && `explained by ${reading.regressor.join(", ")}`,
     `${count(reading.n_rows, "row")} read`,
     reading.n_skipped > 0 && `${reading.n_skipped.toLocaleString()} left out`,
   ];
@@ -133,7 +141,7 @@ function corrections(reading, overrides, correct) {
     const reshaped = ["sheet", "header_row", "separator", "layout"].some(
       (name) => String(next[name]) !== String(overrides[name]),
     );
-    for (const role of reshaped ? ["time", "value", "key"] : []) delete next[role];
+    for (const role of reshaped ? USES : []) delete next[role];
     correct(next);
   }
 
@@ -160,10 +168,10 @@ function corrections(reading, overrides, correct) {
 /** Only what the user changed is sent, so that the rest is still detected. */
 function changedRoles(columns, roles) {
   const changes = {};
-  for (const role of ["time", "value", "key"]) {
+  for (const role of USES) {
     if (columns.every((column, at) => (column.role === role) === (roles[at] === role))) continue;
     const names = columns.filter((_, at) => roles[at] === role).map((column) => column.name);
-    changes[role] = names.length || role === "value" ? names : ["none"];
+    changes[role] = names.length || ["value", "regressor"].includes(role) ? names : ["none"];
   }
   return changes;
 }

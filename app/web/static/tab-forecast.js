@@ -5,10 +5,11 @@ import { folded, h, meter, prose, put, table } from "./dom.js";
 import { csvButton } from "./download.js";
 import { failure, warnings } from "./feedback.js";
 import { count, numbersLike, percent, timeName } from "./format.js";
+import { assumptions, futureForm, inUse } from "./regressors.js";
 import { verdict } from "./tab-diagnostics.js";
 
 export async function forecastTab(subject) {
-  const { series, name, source, spec } = subject;
+  const { series, name, future } = subject;
   let answer;
   try {
     answer = await subject.forecast();
@@ -18,8 +19,9 @@ export async function forecastTab(subject) {
   }
   const checks = await subject.diagnostics().catch(() => null);
   const rows = subject.own(answer.forecast);
-  const unused = { message: "The series' regressors are not used here. The API can use them." };
-  const codes = answer.warnings.map((warning) => warning.code).join(";");
+  const [regressors, times] = [inUse(answer.model, future), rows.map((row) => row.time)];
+  const notices = [...answer.warnings, ...assumptions(regressors, subject, times)];
+  const codes = notices.map((warning) => warning.code).join(";");
   const latest = series.values.findLast((value) => value !== null) ?? null;
   const number = numbersLike(
     [latest],
@@ -32,7 +34,7 @@ export async function forecastTab(subject) {
   draw();
   return [
     headlines(series, rows, number),
-    warnings([...answer.warnings, ...(spec.regressors && !source.stored ? [unused] : [])]),
+    warnings(notices),
     chart,
     h(
       "div",
@@ -43,6 +45,7 @@ export async function forecastTab(subject) {
         answer.forecast.map((row) => ({ ...row, warnings: codes })),
       ),
     ),
+    regressors.length > 0 && futureForm(regressors, subject, times),
     explanation(answer.model, checks),
     folded("The forecast as a table", forecastTable(rows, series.freq, number)),
     parameters(answer.model),

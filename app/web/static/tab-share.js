@@ -5,6 +5,7 @@ import { button, field, h, put, table } from "./dom.js";
 import { copyable, saveFile } from "./download.js";
 import { actionForm, ask, load, warnings } from "./feedback.js";
 import { count, moment } from "./format.js";
+import { inUse, savedFutures } from "./regressors.js";
 
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 const curl = (...parts) =>
@@ -21,30 +22,47 @@ const section = (title, text, ...content) =>
     content,
   );
 
+const posting = (body, url) =>
+  curl("-H 'Content-Type: application/json' -d", quoted(JSON.stringify(body)), quoted(url));
+
+const fromFile = (future) =>
+  Object.keys(future).length ? " The regressors' future values must be in the file." : "";
+
 export function shareTab(subject) {
-  const { source, name, horizon, spec } = subject;
-  if (source.stored) return addresses(subject);
+  const { source, name, horizon, spec, ahead, future } = subject;
+  if (source.stored) {
+    return inUse(source.stored.model, future).length ? scenario(subject) : addresses(subject);
+  }
   if (!source.file) {
-    const body = quoted(JSON.stringify({ series: name, horizon, model: spec }));
-    const json = "-H 'Content-Type: application/json' -d";
-    const command = curl(json, body, quoted(address("v1/forecast")));
+    const command = posting({ series: name, model: spec, ...ahead }, address("v1/forecast"));
     return [
       saving(subject),
       section("From a script", "The same forecast.", copyable("curl", command)),
     ];
   }
-  const query = { ...source.overrides, horizon, model: spec.type, format: "csv" };
+  const model = spec.regressors ? JSON.stringify(spec) : spec.type;
+  const query = { ...source.overrides, horizon, model, format: "csv" };
   const upload = `--data-binary ${quoted(`@${source.file.name}`)}`;
   const command = curl(upload, quoted(address("v1/forecast/file", query)));
   return [
     saving(subject),
-    source.allNames.length > 1 && wholeFile(source, query),
+    source.allNames.length > 1 && wholeFile(source, query, future),
     section(
       "From a script",
-      "Forecasts the whole file, and stores nothing.",
+      `Forecasts the whole file, and stores nothing.${fromFile(future)}`,
       copyable("curl", command),
     ),
   ];
+}
+
+function scenario({ source, ahead }) {
+  const url = address(`${modelPath(source.stored.id)}/forecast`, { format: "rows" });
+  return section(
+    "From a script",
+    "This model needs its regressors' future values with each call, so it has no plain address. " +
+      "The call holds those that the Forecast tab shows.",
+    copyable("curl", posting(ahead, url)),
+  );
 }
 
 function addresses({ source, name, horizon }) {
@@ -128,7 +146,7 @@ async function mayReplace(names) {
 const nameInput = (value, attributes) =>
   h("input", { value, maxlength: 200, pattern: "[^\\/]*", title: "No slashes", ...attributes });
 
-function saving({ source, series, name, spec, horizon }) {
+function saving({ source, series, name, spec, horizon, entered, future }) {
   const stem = source.file?.name.replace(/\.\w+$/, "");
   const input =
     source.file && nameInput(/^(y|value)$/i.test(name) ? stem : name, { required: true });
@@ -139,16 +157,21 @@ function saving({ source, series, name, spec, horizon }) {
       await call("PUT", seriesPath(target), { json: series });
     }
     const { id } = await post("v1/models", { series: target, model: spec });
+    savedFutures.set(id, Object.fromEntries(entered));
     location.hash = `model/${encodeURIComponent(id)}/${horizon}/Share`;
   }
+  const text = Object.keys(future).length
+    ? "A saved model with regressors is called from a script, with their future values. For a " +
+      "plain address, untick them above."
+    : "Save the model to get an address for Grafana, Power BI or a spreadsheet, and a chart to embed.";
   return section(
     "Put it on a dashboard",
-    "Save the model to get an address for Grafana, Power BI or a spreadsheet, and a chart to embed.",
+    text,
     actionForm(input && field("Name of the series", input), "Save and get links", "Saving", save),
   );
 }
 
-function wholeFile({ file, overrides, allNames }, query) {
+function wholeFile({ file, overrides, allNames }, query, future) {
   const status = h("div");
   const download = () =>
     load(status, `Forecasting ${allNames.length} series`, async (options) => {
@@ -170,7 +193,8 @@ function wholeFile({ file, overrides, allNames }, query) {
   }
   return section(
     `All ${allNames.length.toLocaleString()} series`,
-    "Forecast the whole file with this model and horizon, or store its series for later.",
+    "Forecast the whole file with this model and horizon, or store its series for later." +
+      fromFile(future),
     h("div", { class: "row" }, button("Download all forecasts", download)),
     status,
     actionForm(field("Text before each name (optional)", input), "Store all", "Storing", store),

@@ -27,6 +27,7 @@ export function fileView(file, example) {
       const source = {
         names: observed.map((each) => each.name),
         series: async (name) => byName.get(name).data,
+        future: (name) => byName.get(name).future_regressors,
         file,
         overrides,
         allNames: [...byName.keys()],

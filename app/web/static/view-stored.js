@@ -5,6 +5,7 @@ import { button, field, h, put, table } from "./dom.js";
 import { csvButton } from "./download.js";
 import { ask, empty, load } from "./feedback.js";
 import { count, frequency, moment, timeName } from "./format.js";
+import { savedFutures } from "./regressors.js";
 import { workspace } from "./workspace.js";
 
 const link = (kind, id, text) => h("a", { href: `#${kind}/${encodeURIComponent(id)}` }, text);
@@ -125,7 +126,8 @@ export async function modelView([id, horizon, tab], options) {
     const names = seriesOf(stored);
     const members = await Promise.all(names.map((name) => get(seriesPath(name), {}, options)));
     const series = async (name) => toCommonEnd(members[names.indexOf(name)], members);
-    const source = { names, stored, series };
+    const regressors = Object.assign({}, ...members.map((member) => member.regressors));
+    const source = { names, stored, series, regressors, future: () => savedFutures.get(id) };
     const status = h("div");
     const refit = () =>
       load(

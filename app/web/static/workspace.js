@@ -1,10 +1,10 @@
 // The choice of series, horizon and model, above the tabs that show the result.
 
-import { Refusal, get, modelPath, post } from "./api.js";
 import { button, field, h, newId, select } from "./dom.js";
 import { load } from "./feedback.js";
 import { capital, frequency } from "./format.js";
 import { MODELS } from "./models.js";
+import { subject } from "./subject.js";
 import { anomaliesTab } from "./tab-anomalies.js";
 import { backtestTab } from "./tab-backtest.js";
 import { componentsTab } from "./tab-components.js";
@@ -14,6 +14,7 @@ import { shareTab } from "./tab-share.js";
 import { summaryTab } from "./tab-summary.js";
 
 const SETTLING_MILLISECONDS = 200;
+const MOST_STEPS = 10000;
 const TABS = {
   Forecast: [forecastTab, "Fitting the model"],
   Summary: [summaryTab, "Describing the series"],
@@ -26,15 +27,23 @@ const TABS = {
 
 /**
  * `source` has `names`, and `series(name)` for the timestamps and values of each. It comes from a
- * `file`, from a `stored` model, or with neither from stored series.
+ * `file`, from a `stored` model, or with neither from stored series. `future(name)` may give its
+ * regressors' future values.
  */
 export function workspace(source, choices = {}) {
   if (!source.names.includes(choices.name)) choices.name = source.names[0];
   if (!Object.hasOwn(TABS, choices.tab)) choices.tab = "Forecast";
   choices.model ??= "auto";
+  choices.withRegressors ??= true;
+  // The regressors' future values as the user entered them, for each series or for a stored model.
+  const futures = new Map();
+  const use = h("input", { type: "checkbox", checked: choices.withRegressors });
+  use.addEventListener("change", () => choose("withRegressors", use.checked));
+  const useText = h("span");
+  const useLabel = h("label", { class: "check", hidden: true }, use, useText);
   const panel = h("div", { class: "stack panel", role: "tabpanel", id: newId() });
   const unit = h("span", {}, "Steps ahead");
-  const horizon = h("input", { type: "number", min: 1, max: 10000, required: true });
+  const horizon = h("input", { type: "number", min: 1, max: MOST_STEPS, required: true });
   // Answers for the current choices, so that going back to a tab is instant.
   let answers = new Map();
 
@@ -56,10 +65,24 @@ export function workspace(source, choices = {}) {
       const series = await source.series(chosen.name);
       signal.throwIfAborted();
       const usual = frequency(series.freq);
+      const owner = source.stored?.id ?? chosen.name;
+      const given = source.future?.(chosen.name) ?? {};
+      const reach = Math.min(...Object.values(given).map((values) => values.length));
+      chosen.entered = futures.get(owner) ?? new Map(Object.entries(given));
+      if (reach > 0 && reach <= MOST_STEPS) chosen.horizon ??= reach;
       chosen.horizon ??= Math.min(usual.horizon, Math.ceil(series.values.length / 2));
+      const regressors = Object.keys(series.regressors);
+      useLabel.hidden = Boolean(source.stored) || !regressors.length;
+      useText.textContent = `Use ${regressors.length > 1 ? "the regressors" : regressors[0]}`;
+      if (useLabel.hidden) chosen.withRegressors = true;
       if (document.activeElement !== horizon) horizon.value = chosen.horizon;
       unit.textContent = `${capital(usual.unit)} ahead`;
-      return tab(subject(source, series, chosen, known));
+      const setFuture = (values) => {
+        futures.set(owner, new Map([...chosen.entered, ...values]));
+        answers = new Map();
+        show();
+      };
+      return tab({ ...subject(source, series, chosen, known), setFuture });
     });
   }
 
@@ -83,6 +106,7 @@ export function workspace(source, choices = {}) {
       : h("h2", { class: "wide" }, choices.name),
     field(unit, horizon, { class: "field narrow" }),
     !source.stored && field("Model", picker("model", Object.entries(MODELS))),
+    useLabel,
   );
   const tabs = tabList(panel, choices.tab, (name) => {
     choices.tab = name;
@@ -90,52 +114,6 @@ export function workspace(source, choices = {}) {
   });
   show();
   return h("section", { class: "card workspace" }, controls, tabs, panel);
-}
-
-/** What a tab needs to know, and the calls that tabs share. */
-function subject(source, series, { name, horizon, model }, answers) {
-  const hasRegressors = Object.keys(series.regressors ?? {}).length > 0;
-  // The page has nowhere to enter the future values that regressors need.
-  const specOf = (type) => ({ type, ...(hasRegressors && { regressors: [] }) });
-  const reference = source.file ? series : name;
-  const spec = specOf(model);
-
-  function once(key, request) {
-    const forget = (error) => {
-      answers.delete(key);
-      throw error;
-    };
-    if (!answers.has(key)) answers.set(key, request().catch(forget));
-    return answers.get(key);
-  }
-
-  const stored = (route, query) =>
-    once(route, () => get(`${modelPath(source.stored.id)}/${route}`, query));
-  const own = (rows) => rows.filter((row) => (row.series ?? name) === name);
-  const report = () =>
-    once("report", () => post("v1/forecast/report", { series: reference, horizon, model: spec }));
-  async function reported(part) {
-    const found = (await report())[part];
-    if (found.error) throw new Refusal(found.error);
-    return found;
-  }
-
-  const results = source.stored
-    ? {
-        forecast: () => stored("forecast", { horizon }),
-        diagnostics: () => stored("diagnostics", { series: name }),
-        anomalies: async () => own((await stored("anomalies")).anomalies),
-        components: async () => {
-          const answer = await stored("components");
-          return { ...answer, components: own(answer.components) };
-        },
-      }
-    : {
-        forecast: report,
-        diagnostics: () => reported("diagnostics"),
-        anomalies: () => reported("anomalies"),
-      };
-  return { source, series, name, horizon, spec, specOf, reference, once, own, ...results };
 }
 
 function tabList(panel, chosen, onSelect) {
