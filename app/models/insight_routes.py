@@ -12,7 +12,7 @@ from app.http.routing import resource_router
 from app.models import schemas, views
 from app.models.reading import ChartReading, LevelList, Reading, parse_levels
 from core.analysis.diagnostics import MAX_LAGS
-from core.limits import MAX_HORIZON
+from core.limits import MAX_HORIZON, MAX_POINTS
 from core.model.anomalies import DEFAULT_LEVEL, anomalies
 from core.model.components import Scale
 from core.model.family import View
@@ -62,12 +62,16 @@ def post_components(
 
 @router.get("/anomalies", response_model=schemas.AnomaliesAnswer | list[Row], responses=TABLE)
 def get_anomalies(
-    reading: Reading, level: Annotated[float, Query(ge=50, le=99.9999)] = DEFAULT_LEVEL
+    reading: Reading,
+    level: Annotated[float, Query(ge=50, le=99.9999)] = DEFAULT_LEVEL,
+    last: Annotated[
+        int | None, Query(ge=1, le=MAX_POINTS, description="Only in this many steps at the end.")
+    ] = None,
 ) -> Response:
     """The observations outside the range that the model expected from those before them."""
     names = schemas.Anomaly.model_fields
     return reading.respond(
-        "anomalies", lambda model: {"anomalies": anomalies(model, level)}, names=names
+        "anomalies", lambda model: {"anomalies": anomalies(model, level, last)}, names=names
     )
 
 

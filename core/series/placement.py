@@ -39,11 +39,12 @@ def locate(grid: Grid, stamps: Timestamps, *, whole_series: bool) -> tuple[Ints,
         return positions, []
     stray = np.flatnonzero(distances > (MONTHLY_SLACK if grid.unit == "month" else 0))
     if len(stray):
+        remedy = ", or give the right `freq`" if whole_series else ""
         raise InputError(
             "off_grid",
             f"The series' frequency is '{frequency_name(grid)}', and these timestamps are not on "
             f"it: {stamps.named(stray)}. The nearest to the first is "
-            f"{grid.label(int(positions[stray[0]]))}. Correct them, or give the right `freq`.",
+            f"{grid.label(int(positions[stray[0]]))}. Correct them{remedy}.",
         )
     moved = stamps.named(np.flatnonzero(distances))
     return positions, [Notice("dates_aligned", f"Moved to the month's usual day: {moved}.")]

@@ -99,3 +99,12 @@ def test_a_model_of_two_series_is_stored_and_advanced(store):
         422,
         "incompatible_series",
     )
+
+
+def test_an_alert_asks_only_for_the_latest_anomalies(client):
+    values = arma(100).tolist()
+    url = stored_model(client, {"values": values}, {"type": "mean"})
+    more = {"timestamps": [100, 101, 102, 103], "values": [50, 0, -50, 0]}
+    ok(client.post("/v1/series/y/observations", json=more))
+    for last, times in (1, []), (2, [102]), (3, [102]), (4, [100, 102]):
+        assert column(ok(client.get(f"{url}/anomalies?last={last}"))["anomalies"], "time") == times

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.regression.recursive_ls import RecursiveLS
 
+from core.families import fit, parse_spec
 from core.model import inspection
 from core.model.anomalies import anomalies
 from core.model.components import component_table, forecast_component_table
@@ -198,3 +199,19 @@ def test_a_model_adapts_to_a_lasting_change():
     model = fitted(plain(values[:100]), order=[0, 1, 0])
     rows = anomalies(model.advance(plain(values + 30 * (np.arange(200) >= 150))), 99.99)
     assert [row["time"] for row in rows] == [150, 151, 152]
+
+
+@pytest.mark.parametrize("kind", ["auto", "mstl"])
+def test_a_glitch_moves_neither_its_own_expectation_nor_other_alarms(kind):
+    hours = np.arange(28 * 24 + 1)
+    truth = (500 + 300 * np.cos(2 * np.pi * (hours - 14) / 24)) * np.where(
+        hours % 168 < 120, 1, 0.7
+    )
+    values = truth + 15 * arma(len(hours), seed=1)
+    hourly = {"start": "2025-03-03", "freq": "h"}
+    model = fit(parse_spec({"type": kind}), read(values=values[:-1].tolist(), **hourly))
+    earlier = [row["time"] for row in anomalies(model, 99.99)]
+    glitched = model.advance(read(values=[*values[:-1].tolist(), 20], **hourly))
+    *others, glitch = anomalies(glitched, 99.99)
+    assert [row["time"] for row in others] == earlier
+    assert glitch["expected"] == pytest.approx(truth[-1], abs=20)
