@@ -1,0 +1,90 @@
+"""Writes the simulated files of examples/data, which the docs use."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+FOLDER = Path(__file__).with_name("data")
+
+
+def requests_by_hour() -> pd.DataFrame:
+    """Four weeks with a daily and a weekly pattern."""
+    hours = pd.date_range("2025-03-03", periods=28 * 24, freq="h")
+    daily = 1 + 0.6 * np.cos(2 * np.pi * (hours.hour - 14) / 24)
+    weekly = np.where(hours.day_of_week < 5, 1, 0.7)
+    noise = np.random.default_rng(0).normal(0, 15, len(hours))
+    requests = np.round(500 * daily * weekly + noise).astype(int)
+    return pd.DataFrame({"time": hours.strftime("%Y-%m-%dT%H:%M"), "requests": requests})
+
+
+def economy() -> dict[str, pd.DataFrame]:
+    """One business cycle drives monthly indicators, and a quarterly output that has a season.
+
+    The indicators run two months into the quarter after the last one of output.
+    """
+    random = np.random.default_rng(1)
+    months = pd.period_range("2005-01", "2025-02", freq="M")
+    cycle = np.zeros(len(months))
+    for month in range(1, len(months)):
+        cycle[month] = 0.7 * cycle[month - 1] + random.normal()
+    indicators = {
+        name: np.round(loading * cycle + random.normal(0, 0.8, len(months)), 2)
+        for name, loading in {"orders": 1.0, "freight": 0.7, "hiring": 0.5}.items()
+    }
+    mood = np.convolve(cycle, np.ones(12))[: len(months)] + random.normal(0, 3, len(months))
+    indicators["mood"] = np.round(mood, 1)
+    growth = 0.15 + 0.2 * cycle + random.normal(0, 0.1, len(months))
+    level = 100 * np.exp(np.cumsum(growth[:-2]) / 100).reshape(-1, 3).mean(axis=1)
+    output = np.round(level * np.resize([0.95, 1.02, 0.97, 1.06], len(level)), 2)
+    quarters = pd.period_range("2005Q1", periods=len(output), freq="Q")
+    return {
+        "indicators": pd.DataFrame({"month": months, **indicators}),
+        "output": pd.DataFrame({"quarter": quarters, "output": output}),
+        "accounts": pd.DataFrame({"quarter": quarters, **accounts(level)}),
+    }
+
+
+def accounts(level: np.ndarray) -> dict[str, np.ndarray]:
+    """Parts of GDP that follow one level and add up, early releases of its growth, and money."""
+    random, count = np.random.default_rng(3), len(level)
+    shares = {"consumption": 6, "investment": 2, "federal": 1.5, "rest": 0.5}
+    parts = {
+        name: np.round(share * level * (1 + random.normal(0, 0.002, count)), 1)
+        for name, share in shares.items()
+    }
+    gdp = sum(parts.values())
+    growth = np.r_[np.nan, 100 * np.diff(gdp) / gdp[:-1]]
+    first = growth + random.normal(0, 0.1, count)
+    money = random.normal(1, 1, count)
+    inflation = 0.4 * np.r_[1, money[:-1]] + random.normal(0, 0.3, count)
+    columns = {
+        "gdp": gdp,
+        "private": parts["consumption"] + parts["investment"],
+        **parts,
+        "gdp_growth": growth,
+        "gdp_first": first,
+        "gdp_flash": first + random.normal(0, 0.2, count),
+        "money": 100 * np.exp(np.cumsum(money) / 100),
+        "prices": 100 * np.exp(np.cumsum(inflation) / 100),
+        "rate": 3.5 + inflation + random.normal(0, 0.2, count),
+    }
+    return {name: np.round(column, 2) for name, column in columns.items()}
+
+
+def shop() -> pd.DataFrame:
+    """Five years of monthly sales that fall with the price, and six months of planned prices."""
+    random = np.random.default_rng(2)
+    months = pd.period_range("2020-01", "2025-06", freq="M")
+    price = random.choice([7.5, 9, 10, 10, 11], len(months))
+    season = 120 * np.cos(2 * np.pi * (months.month - 7) / 12)
+    sales = 1500 + 4 * np.arange(len(months)) + season - 70 * price
+    sales = pd.array(np.round(sales + random.normal(0, 20, len(months))), "Int64")
+    sales[-6:] = pd.NA
+    return pd.DataFrame({"month": months, "sales": sales, "price": price})
+
+
+if __name__ == "__main__":
+    tables = {"requests": requests_by_hour(), "sales": shop(), **economy()}
+    for name, table in tables.items():
+        table.to_csv(FOLDER / f"simulated_{name}.csv", index=False)
