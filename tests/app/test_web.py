@@ -3,19 +3,16 @@
 import csv
 import re
 import shutil
-import socket
-import threading
 from pathlib import Path
 
 import httpx
 import pytest
-import uvicorn
 
 from app.imports.overrides import Overrides
 from app.main import create_app
 from app.settings import Settings
 from tests.support.families import PANEL
-from tests.support.http import ok, refusal, stored_model
+from tests.support.http import ok, refusal, served, stored_model
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -43,16 +40,8 @@ def api(tmp_path_factory):
     """In this process, so that it shares the kernels that other tests have loaded."""
     database = f"sqlite:///{tmp_path_factory.mktemp('web')}/db"
     app = create_app(Settings(database_url=database, api_key=KEY))
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-        thread.start()
-        headers = {"authorization": f"Bearer {KEY}".encode()}
-        with httpx.Client(base_url=url, headers=headers, timeout=300, trust_env=False) as client:
-            yield client
-        server.should_exit = True
-        thread.join()
+    with served(app, authorization=f"Bearer {KEY}".encode()) as client:
+        yield client
 
 
 @pytest.fixture(scope="module")
@@ -245,6 +234,22 @@ def test_saving_asks_before_it_replaces_a_series(api, page):
     press(page, "Not now")
     expect(page.get_by_role("button", name="Save and get links")).to_be_enabled()
     assert ok(api.get("/v1/series/taken"))["values"] == [7, 8]
+
+
+def test_a_longer_file_brings_a_saved_model_up_to_date(api, page):
+    upload(page, "year,kept\n2020,1\n2021,2\n2022,3\n")
+    press(page, "Share", "tab")
+    press(page, "Only update the values")
+    expect(page.get_by_role("alert")).to_contain_text("No saved model uses “kept”")
+    url = stored_model(
+        api, {"values": [1, 2], "start": "2020", "freq": "YS"}, {"type": "naive"}, "kept"
+    )
+    press(page, "Only update the values")
+    press(page, "Replace")
+    press(page, "See its model", "link")
+    expect(page.locator(".headlines")).to_contain_text("Forecast for 20233.00")
+    assert ok(api.get(f"{url}/forecast"))["forecast"][0]["point"] == 3
+    assert ok(api.get("/v1/models?series=kept"))["total"] == 1
 
 
 def test_the_key_is_asked_for_and_all_works_by_keyboard(api, stranger):

@@ -5,10 +5,12 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import httpx
+import uvicorn
 
 STATECAST = str(Path(sys.executable).with_name("statecast"))
 
@@ -71,6 +73,24 @@ def server(
     finally:
         process.kill()
         process.wait()
+
+
+@contextlib.contextmanager
+def served(app, **headers):
+    """A client of the app, which listens on loopback from a thread of this process."""
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        try:
+            with httpx.Client(
+                base_url=url, headers=headers, timeout=300, trust_env=False
+            ) as client:
+                yield client
+        finally:
+            server.should_exit = True
+            thread.join()
 
 
 def _answers(client, path):

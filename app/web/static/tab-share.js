@@ -3,7 +3,7 @@
 import { address, call, get, getAll, hasKey, modelPath, post, seriesPath } from "./api.js";
 import { button, field, h, put, table } from "./dom.js";
 import { copyable, saveFile } from "./download.js";
-import { actionForm, ask, load, warnings } from "./feedback.js";
+import { actionForm, ask, failure, load, warnings } from "./feedback.js";
 import { count, moment } from "./format.js";
 import { inUse, savedFutures } from "./regressors.js";
 
@@ -160,6 +160,18 @@ function saving({ source, series, name, spec, horizon, entered, future }) {
     savedFutures.set(id, Object.fromEntries(entered));
     location.hash = `model/${encodeURIComponent(id)}/${horizon}/Share`;
   }
+  const status = h("div");
+  const update = () =>
+    load(status, "Updating", async () => {
+      const target = input.value;
+      const { models } = await get("v1/models", { series: target, limit: 1 });
+      if (!models.length) return failure({ message: `No saved model uses “${target}” yet.` });
+      if (!(await mayReplace([target]))) return null;
+      const stored = await call("PUT", seriesPath(target), { json: series });
+      const link = h("a", { href: `#model/${encodeURIComponent(models[0].id)}` }, "See its model");
+      return [warnings(stored.warnings), h("p", {}, `“${target}” is up to date. `, link)];
+    });
+  const updating = () => input.reportValidity() && update();
   const text = Object.keys(future).length
     ? "A saved model with regressors is called from a script, with their future values. For a " +
       "plain address, untick them above."
@@ -168,6 +180,8 @@ function saving({ source, series, name, spec, horizon, entered, future }) {
     "Put it on a dashboard",
     text,
     actionForm(input && field("Name of the series", input), "Save and get links", "Saving", save),
+    input && h("div", { class: "row" }, "Saved before?", button("Only update the values", updating)),
+    status,
   );
 }
 
