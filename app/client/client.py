@@ -11,7 +11,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from app.client.connection import Connection
-from app.client.decoding import frame_of, results_of, table_of, time_index, zone_of
+from app.client.decoding import forecast_of, frame_of, results_of, table_of, time_index, zone_of
 from app.client.encoding import (
     ahead_fields,
     batch_item,
@@ -47,7 +47,8 @@ class Client(Connection):
             "model": model_spec(model),
             **ahead_fields(horizon, levels, future_regressors),
         }
-        return table_of(self.request("POST", "/v1/forecast", body, safe=True), "forecast", sent)
+        answer = self.request("POST", "/v1/forecast", body, safe=True)
+        return forecast_of(answer, future_regressors, sent)
 
     def forecast_batch(
         self,
@@ -180,7 +181,7 @@ class Client(Connection):
         """Here and below, `query` is the route's own, such as `as_of` and `version`."""
         body = ahead_fields(horizon, levels, future_regressors)
         path = _path("models", id, "forecast")
-        return table_of(self.request("POST", path, body, safe=True, **query), "forecast")
+        return forecast_of(self.request("POST", path, body, safe=True, **query), future_regressors)
 
     def residuals(self, id: str, **query: Any) -> pd.DataFrame:
         return self._view(id, "residuals", "residuals", query)

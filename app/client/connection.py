@@ -32,7 +32,7 @@ class Connection:
         self._retries = retries
         self._http = httpx.Client(
             base_url=url,
-            headers={"authorization": f"Bearer {api_key}"} if api_key else {},
+            headers={b"authorization": f"Bearer {api_key}".encode()} if api_key else {},
             timeout=httpx.Timeout(timeout, connect=min(timeout, 5)),
             transport=transport,
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from app.client.encoding import by_time
 from app.client.errors import StatecastWarning
 from app.client.types import Json
 
@@ -40,6 +41,25 @@ def table_of(answer: Json, table: str, sent: Json | str | None = None) -> pd.Dat
     if "time" in frame:
         frame = frame.set_index("time")
     frame.attrs = answer
+    return frame
+
+
+def forecast_of(
+    answer: Json, future: pd.DataFrame | None, sent: Json | str | None = None
+) -> pd.DataFrame:
+    """The service takes future regressors in their order, so only we can see wrong times."""
+    frame = table_of(answer, "forecast", sent)
+    if future is None:
+        return frame
+    given, times = by_time(future).index.sort_values(), frame.index.unique()
+    if isinstance(given, pd.DatetimeIndex) and isinstance(times, pd.DatetimeIndex):
+        if times.tz is None:
+            given = given.tz_localize(None)
+        elif given.tz is None:
+            times = times.tz_localize(None)
+        if wrong := [pair for pair in zip(given, times, strict=False) if pair[0] != pair[1]]:
+            message = "future_regressors: its row for {} was used for {}.".format(*wrong[0])
+            warnings.warn(message, StatecastWarning, stacklevel=3)
     return frame
 
 

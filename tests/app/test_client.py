@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import httpx
 import numpy as np
@@ -34,7 +35,7 @@ def api(client):
 @pytest.fixture
 def waits(monkeypatch):
     waits = []
-    monkeypatch.setattr("app.client.client.time.sleep", waits.append)
+    monkeypatch.setattr("app.client.connection.time.sleep", waits.append)
     return waits
 
 
@@ -195,3 +196,23 @@ def test_the_client_loads_nothing_of_the_server():
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "app.client" in loaded
     assert not {"core", "numba", "fastapi", "sqlalchemy"}.intersection(loaded)
+
+
+def test_a_key_may_have_accents():
+    sent = []
+    transport = httpx.MockTransport(lambda request: sent.append(request) or httpx.Response(204))
+    Client(api_key="sésame", transport=transport).delete_model("m")
+    assert (b"authorization", "Bearer sésame".encode()) in sent[0].headers.raw
+
+
+def test_future_regressors_at_other_times_than_the_forecast_are_a_warning(api):
+    months = pd.date_range("2023-01-01", periods=14, freq="MS")
+    price = pd.DataFrame({"price": np.arange(14) ** 2 % 7}, months)
+    sales = price[:12].assign(y=50 - 3 * price["price"] + np.arange(14) % 3 / 100)
+    linear = {"type": "arima", "order": [0, 0, 0]}
+    with pytest.warns(StatecastWarning, match="row for 2023-01-01.* used for 2024-01-01"):
+        api.forecast(sales, 2, model=linear, future_regressors=price)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "future_regressors")
+        forecast = api.forecast(sales, 2, model=linear, future_regressors=price[12:])
+    assert forecast["point"].tolist() == pytest.approx([38, 47], abs=0.05)
