@@ -9,15 +9,17 @@ from core.arrays import Bools, Floats
 from core.schema import Number, Record
 
 
-class Log(Record):
-    type: Literal["log"] = "log"
-
+class _OfPositives(Record):
     @property
     def domain(self) -> str:
         return "above 0"
 
     def outside(self, values: Floats) -> Bools:
         return values <= 0
+
+
+class Log(_OfPositives):
+    type: Literal["log"] = "log"
 
     def forward(self, values: Floats) -> Floats:
         return np.log(values)
@@ -26,19 +28,12 @@ class Log(Record):
         return np.exp(values)
 
 
-class BoxCox(Record):
+class BoxCox(_OfPositives):
     """(y^lambda - 1) / lambda, which is the logarithm at lambda = 0."""
 
     type: Literal["box_cox"] = "box_cox"
     power: Annotated[Number, Field(ge=-2, le=2)] | None = Field(None, alias="lambda")
     """Left out, it is chosen between 0 and 1 to steady the series' spread."""
-
-    @property
-    def domain(self) -> str:
-        return "above 0"
-
-    def outside(self, values: Floats) -> Bools:
-        return values <= 0
 
     def forward(self, values: Floats) -> Floats:
         logs = np.log(values)
