@@ -180,7 +180,8 @@ function saving({ source, series, name, spec, horizon, entered, future }) {
     "Put it on a dashboard",
     text,
     actionForm(input && field("Name of the series", input), "Save and get links", "Saving", save),
-    input && h("div", { class: "row" }, "Saved before?", button("Only update the values", updating)),
+    input &&
+      h("div", { class: "row" }, "Saved before?", button("Only update the values", updating)),
     status,
   );
 }

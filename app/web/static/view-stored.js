@@ -126,7 +126,9 @@ export async function modelView([id, horizon, tab], options) {
     const names = seriesOf(stored);
     const members = await Promise.all(names.map((name) => get(seriesPath(name), {}, options)));
     const series = async (name) => toCommonEnd(members[names.indexOf(name)], members);
-    const regressors = Object.assign({}, ...members.map((member) => member.regressors));
+    const regressors = Object.fromEntries(
+      members.flatMap((each) => Object.entries(each.regressors)),
+    );
     const source = { names, stored, series, regressors, future: () => savedFutures.get(id) };
     const status = h("div");
     const refit = () =>
