@@ -39,11 +39,12 @@ def locate(grid: Grid, stamps: Timestamps, *, whole_series: bool) -> tuple[Ints,
         return positions, []
     stray = np.flatnonzero(distances > (MONTHLY_SLACK if grid.unit == "month" else 0))
     if len(stray):
+        remedy = ", or give the right `freq`" if whole_series else ""
         raise InputError(
             "off_grid",
             f"The series' frequency is '{frequency_name(grid)}', and these timestamps are not on "
             f"it: {stamps.named(stray)}. The nearest to the first is "
-            f"{grid.label(int(positions[stray[0]]))}. Correct them, or give the right `freq`.",
+            f"{grid.label(int(positions[stray[0]]))}. Correct them{remedy}.",
         )
     moved = stamps.named(np.flatnonzero(distances))
     return positions, [Notice("dates_aligned", f"Moved to the month's usual day: {moved}.")]
@@ -64,8 +65,10 @@ def plain_positions(labels: Sequence[Label]) -> Ints:
 def check_spread(grid: Grid, positions: Ints, kept: int = 0) -> None:
     """Refuse times that would make a grid of mostly gaps, as a mistyped year does.
 
-    The positions from 0 to `kept` belong to the series already.
+    `positions` rise. Those from 0 to `kept` belong to the series already.
     """
+    if not kept and positions[-1] - positions[0] < len(positions) <= MAX_POINTS:
+        return
     taken = sorted_unique(np.concatenate([positions, np.arange(kept)]))
     if len(taken) < 2:
         return

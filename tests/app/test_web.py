@@ -3,19 +3,16 @@
 import csv
 import re
 import shutil
-import socket
-import threading
 from pathlib import Path
 
 import httpx
 import pytest
-import uvicorn
 
 from app.imports.overrides import Overrides
 from app.main import create_app
 from app.settings import Settings
 from tests.support.families import PANEL
-from tests.support.http import ok, refusal, stored_model
+from tests.support.http import ok, refusal, served, stored_model
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -43,16 +40,8 @@ def api(tmp_path_factory):
     """In this process, so that it shares the kernels that other tests have loaded."""
     database = f"sqlite:///{tmp_path_factory.mktemp('web')}/db"
     app = create_app(Settings(database_url=database, api_key=KEY))
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-        thread.start()
-        headers = {"authorization": f"Bearer {KEY}".encode()}
-        with httpx.Client(base_url=url, headers=headers, timeout=300, trust_env=False) as client:
-            yield client
-        server.should_exit = True
-        thread.join()
+    with served(app, authorization=f"Bearer {KEY}".encode()) as client:
+        yield client
 
 
 @pytest.fixture(scope="module")
@@ -169,6 +158,7 @@ def test_an_ambiguous_file_is_settled_and_its_columns_corrected(page):
         "time",
         "value",
         "key",
+        "regressor",
         "sheet",
         "name",
         "prefix",
@@ -180,6 +170,62 @@ def test_an_ambiguous_file_is_settled_and_its_columns_corrected(page):
     expect(page.locator(".headlines")).to_contain_text("Latest value30.00")
 
 
+def paste(cell, text):
+    cell.evaluate(
+        """(cell, text) => {
+          const clipboardData = new DataTransfer();
+          clipboardData.setData("text", text);
+          cell.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
+        }""",
+        text,
+    )
+
+
+def test_a_regressors_future_comes_from_the_file_or_the_user(api, page):
+    prices = [5 + n * n % 11 for n in range(40)]
+    rows = [f"{1980 + n},{100 - 3 * p + n * 7 % 5 / 100},{p}" for n, p in enumerate(prices)]
+    upload(page, "\n".join([f"year,units,{MARKUP}", *rows, "2020,,10", "2021,,20"]))
+    page.get_by_text("Check how it was read").click()
+    page.get_by_label(f"Use of {MARKUP}").select_option("regressor")
+    press(page, "Read it again")
+
+    def follows(*expected):
+        expect(page.get_by_label(f"{MARKUP}, {2019 + len(expected)}")).to_have_attribute(
+            "placeholder", str(expected[-1])
+        )
+        found = downloaded(page)
+        points = [float(row["point"]) for row in found]
+        assert points == pytest.approx([100 - 3 * price for price in expected], abs=0.1)
+        return found[0]["warnings"]
+
+    assert "regressor_held" not in follows(10, 20)
+    page.get_by_label("Years ahead").fill("3")
+    page.keyboard.press("Enter")
+    assert "regressor_held" in follows(10, 20, 20)
+    expect(page.get_by_label("Warnings")).to_contain_text("no value for 2022")
+    page.get_by_label(f"{MARKUP}, 2022").fill("7")
+    press(page, "Update the forecast")
+    assert "regressor_held" not in follows(10, 20, 7)
+    paste(page.get_by_label(f"{MARKUP}, 2021"), "1,5\n2\n")
+    expect(page.get_by_role("alert")).to_contain_text("“1,5” is not a number")
+    paste(page.get_by_label(f"{MARKUP}, 2021"), "1.5\r\n2\r\n")
+    follows(10, 1.5, 2)
+
+    press(page, "Share", "tab")
+    press(page, "Save and get links")
+    expect(page.get_by_role("tabpanel")).to_contain_text("no plain address")
+    assert f'"{MARKUP}":[10,1.5,2]' in page.get_by_label("curl", exact=True).input_value()
+    press(page, "Forecast", "tab")
+    follows(10, 1.5, 2)
+
+    page.goto("/#series/units")
+    page.get_by_role("checkbox", name=f"Use {MARKUP}").uncheck()
+    press(page, "Share", "tab")
+    press(page, "Save and get links")
+    address = page.get_by_label("JSON, for Grafana or Power BI", exact=True)
+    assert len(ok(api.get(address.input_value()))) == 5
+
+
 def test_saving_asks_before_it_replaces_a_series(api, page):
     ok(api.put("/v1/series/taken", json={"values": [7, 8]}), 201)
     upload(page, "year,taken\n2020,1\n2021,2\n2022,3\n")
@@ -188,6 +234,22 @@ def test_saving_asks_before_it_replaces_a_series(api, page):
     press(page, "Not now")
     expect(page.get_by_role("button", name="Save and get links")).to_be_enabled()
     assert ok(api.get("/v1/series/taken"))["values"] == [7, 8]
+
+
+def test_a_longer_file_brings_a_saved_model_up_to_date(api, page):
+    upload(page, "year,kept\n2020,1\n2021,2\n2022,3\n")
+    press(page, "Share", "tab")
+    press(page, "Only update the values")
+    expect(page.get_by_role("alert")).to_contain_text("No saved model uses “kept”")
+    url = stored_model(
+        api, {"values": [1, 2], "start": "2020", "freq": "YS"}, {"type": "naive"}, "kept"
+    )
+    press(page, "Only update the values")
+    press(page, "Replace")
+    press(page, "See its model", "link")
+    expect(page.locator(".headlines")).to_contain_text("Forecast for 20233.00")
+    assert ok(api.get(f"{url}/forecast"))["forecast"][0]["point"] == 3
+    assert ok(api.get("/v1/models?series=kept"))["total"] == 1
 
 
 def test_the_key_is_asked_for_and_all_works_by_keyboard(api, stranger):
