@@ -26,6 +26,7 @@ from core.model.preparation import future_columns, gap_notices, prepare
 from core.model.spec import Spec
 from core.model.staleness import staleness
 from core.model.uncertainty import uncertain_forecast
+from core.numerics.extent import extent
 from core.series.calendar import HOLIDAY_PREFIX
 from core.series.clock import clock_slots, to_slots
 from core.series.grid import Grid
@@ -191,7 +192,8 @@ class FittedModel:
             kept = np.ones(len(self.prepared))
             kept[glitches] = np.nan
             errors, scores = errors * self.on_grid(kept), scores * self.on_grid(kept)
-        return staleness(errors, scores, first_new, float(np.nanmax(np.abs(self.prepared.values))))
+        size = extent(self.prepared.values).size
+        return staleness(errors, scores, first_new, size, self.series.place)
 
     def summary(self) -> dict[str, Any]:
         return self.estimate.summary()

@@ -12,6 +12,7 @@ from core.model.effects import has_effects, with_effects
 from core.model.spec import Spec
 from core.numerics.extent import extent
 from core.series.clock import clock_slots, to_slots
+from core.series.mixed import closing_month
 from core.series.series import Series
 from core.series.transforms import BoxCox, Transform, choose_power
 
@@ -54,12 +55,18 @@ def prepare(spec: Spec, series: Series) -> Series:
 
 
 def gap_notices(series: Series) -> list[Notice]:
-    missing = np.isnan(series.values)
+    missing, expected = np.isnan(series.values), series.values.size
+    for column, name in enumerate(series.names):
+        if quarters := series.quarterly.get(name):
+            months = series.grid.origin + np.arange(len(series))
+            between = (months - closing_month(quarters)) % 3 > 0
+            missing[between, column] = False
+            expected -= int(between.sum())
     count = np.count_nonzero(missing)
     if not count:
         return []
     first = series.place(int(missing.argmax()))
-    message = f"{count} of {missing.size} values are missing, the first at {first}."
+    message = f"{count} of {expected} values are missing, the first at {first}."
     return [Notice("gaps", f"{message} They are treated as unknown, not as zero.")]
 
 

@@ -1,5 +1,7 @@
 """Noticing that a series has moved away from the model that was fitted to it."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy  # its submodules load on first use
 
@@ -11,17 +13,33 @@ UNLIKELY = 1e-4
 # ...if their variance is also off by these factors: many points make a harmless excess unlikely.
 TOO_LARGE = 1.5
 TOO_SMALL = 0.1
+# One value is to blame if it has this share of the squared errors. Its echo may have as much.
+MOSTLY = 0.4
 
 
-def staleness(errors: Floats, scores: Floats, first_new: int, size: float) -> list[Notice]:
-    """`scores` are the standardised errors: NaN where the model expected no error at all."""
+def staleness(
+    errors: Floats, scores: Floats, first_new: int, size: float, place: Callable[[int], str]
+) -> list[Notice]:
+    """`scores` are the standardised errors: NaN where the model expected no error at all.
+
+    `place` names an index into them, once flattened.
+    """
     if (np.abs(errors[np.isnan(scores)]) > 1e-9 * size).any():
         return [_outdated("further from", "narrow")]
-    for part in scores[first_new:], scores:
-        known = part[~np.isnan(part)].clip(-1e6, 1e6)
+    for start in first_new, 0:
+        part = scores[start:].ravel().clip(-1e6, 1e6)
+        known = part[~np.isnan(part)]
         count, squares = len(known), float(known @ known)
         if squares > TOO_LARGE * count and scipy.special.chdtrc(count, squares) < UNLIKELY:
-            return [_outdated("further from", "narrow")]
+            worst = int(np.nanargmax(np.abs(part)))
+            if part[worst] ** 2 < MOSTLY * squares:
+                return [_outdated("further from", "narrow")]
+            message = (
+                f"The value at {place(scores[:start].size + worst)} is very far from the model's "
+                "prediction. If it is wrong or a one-off, make it null. If the series has changed "
+                "for good, refit the model."
+            )
+            return [Notice("model_outdated", message)]
     if squares < TOO_SMALL * count and scipy.special.chdtr(count, squares) < UNLIKELY:
         return [_outdated("closer to", "wide")]
     return []

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 from core.errors import InputError
+from core.model.preparation import gap_notices
+from core.series.mixed import join_mixed
 from tests.support.samples import AIRLINE, arma, codes, fitted, plain, read, sncf
 
 SNCF = np.array(sncf()["values"])
@@ -136,3 +138,24 @@ def test_drift_keeps_its_origin_when_earlier_data_arrive():
     model = fitted(read(values=values[10:].tolist(), start="1910", freq="YS"), drift=True)
     longer = model.advance(read(values=values.tolist(), start="1900", freq="YS"))
     assert_allclose(longer.forecast(2).point, [80, 82], atol=0.05)
+
+
+def test_one_wild_value_is_named_and_a_lasting_change_asks_for_a_refit():
+    values = arma(120)
+    model = fitted(plain(values[:100]), order=[1, 0, 0])
+    (notice,) = model.advance(plain(values + 30 * np.eye(120)[110])).notices
+    assert "The value at 110 is very far" in notice.message
+    (notice,) = model.advance(plain(values * np.where(np.arange(120) < 100, 1, 6))).notices
+    assert notice.message.endswith("too narrow. Refit it.")
+
+
+def test_the_months_between_quarters_are_no_gaps():
+    def panel(quarters):
+        monthly = read(values=[1.0] * 12, start="2020-01-01", freq="MS")
+        return join_mixed(
+            [("m", monthly), ("q", read(values=quarters, start="2020-01-01", freq="QS"))]
+        )
+
+    assert gap_notices(panel([1, 2, 3, 4])) == []
+    (notice,) = gap_notices(panel([1, None, 3, 4]))
+    assert notice.message.startswith("1 of 16 values are missing, the first at 2020-06-01 of 'q'")
