@@ -1,5 +1,8 @@
 """`auto` on the test periods of M3 and M4: accuracy, coverage, and time beside statsforecast."""
 
+import contextlib
+import itertools
+import os
 import time
 
 import numpy as np
@@ -10,8 +13,8 @@ from core.families import fit, parse_spec
 from core.series.data import SeriesData, read_series
 from core.series.series import Series
 
-# statsforecast is timed on one series in this many, of each frequency.
-PEER_SAMPLE = 20
+# statsforecast takes about half an hour for all of M3; this takes only one series in so many.
+EVERY = int(os.environ.get("M3_EVERY", 1))
 HEADER = "Series", "sMAPE", "MASE", "MSIS", "80% covers", "95% covers", "CPU s"
 # How the M4 series are described to `auto`. They have no dates, so a start is made up.
 M4_FORMS = {
@@ -47,43 +50,47 @@ def scores(name: str, cases: list[Case], tables: list[np.ndarray], seconds: floa
     return [name, *figures, *(f"{100 * share:.1f}" for share in covers), f"{seconds:.1f}"]
 
 
-def peer_seconds(cases: list[Case]) -> float:
-    """For all the cases, scaled up from the sample."""
+def ensemble(case: Case) -> np.ndarray:
+    """The median of statsforecast's four models, as the table of a `Forecast`."""
     from statsforecast.models import AutoARIMA, AutoCES, AutoETS, DynamicOptimizedTheta
 
-    def forecast(case: Case) -> None:
-        for model in AutoETS, AutoARIMA, DynamicOptimizedTheta, AutoCES:
-            model(season_length=case.period).forecast(case.train, len(case.test), level=[80, 95])
+    tables = []
+    for model in AutoETS, AutoARIMA, DynamicOptimizedTheta, AutoCES:
+        with contextlib.suppress(Exception):  # one that fails is left out
+            made = model(season_length=case.period).forecast(
+                case.train, len(case.test), level=[80, 95]
+            )
+            tables.append([made[name] for name in ("mean", "lo-80", "hi-80", "lo-95", "hi-95")])
+    return np.nanmedian(np.array(tables, float), axis=0)
 
-    sample = cases[PEER_SAMPLE // 2 :: PEER_SAMPLE]
-    forecast(sample[0])
+
+def run_ensemble(cases: list[Case]) -> tuple[list[np.ndarray], float]:
     started = time.process_time()
-    for case in sample:
-        forecast(case)
-    return (time.process_time() - started) * len(cases) / len(sample)
+    return [ensemble(case) for case in cases], time.process_time() - started
 
 
-def on_m3(*, with_peer: bool = True) -> None:
-    rows, everything, peer = [], [], 0.0
-    results: dict[str, list[np.ndarray]] = {"accurate": [], "fast": []}
+def on_m3() -> None:
+    rows, everything = [], []
+    results: dict[str, list[np.ndarray]] = {"accurate": [], "fast": [], "peer": []}
     seconds = dict.fromkeys(results, 0.0)
     for kind in PERIODS:
-        cases = m3(kind)
+        cases, before = m3(kind)[::EVERY], seconds["accurate"]
         everything += cases
-        series = [Series(case.train, periods=(case.period,)) for case in cases]
-        for preset in results:
-            tables, spent = run(cases, series, preset)
-            results[preset] += tables
-            seconds[preset] += spent
-            rows += [scores(kind, cases, tables, spent)] * (preset == "accurate")
-        peer += peer_seconds(cases) if with_peer else 0
-    rows.append(scores("all", everything, results["accurate"], seconds["accurate"]))
-    rows.append(scores("all, `fast`", everything, results["fast"], seconds["fast"]))
+        ensemble(cases[0])
+        # They take turns by the handful, so that a busy machine slows all alike.
+        for first, name in itertools.product(range(0, len(cases), 20), results):
+            some = cases[first : first + 20]
+            series = [Series(case.train, periods=(case.period,)) for case in some]
+            tables, spent = run_ensemble(some) if name == "peer" else run(some, series, name)
+            results[name] += tables
+            seconds[name] += spent
+        own = results["accurate"][-len(cases) :]
+        rows.append(scores(kind, cases, own, seconds["accurate"] - before))
+    labels = {"accurate": "all", "fast": "all, `fast`", "peer": "all, statsforecast"}
+    rows += [scores(labels[name], everything, results[name], seconds[name]) for name in results]
     table("`auto` on M3", HEADER, rows)
-    if with_peer:
-        print(f"\nstatsforecast's four models, from one series in {PEER_SAMPLE}: {peer:.0f} s.")
-        for preset, spent in seconds.items():
-            print(f"That is {peer / spent:.0f} times the `{preset}` preset.")
+    for preset in "accurate", "fast":
+        print(f"\nstatsforecast takes {seconds['peer'] / seconds[preset]:.0f} times `{preset}`.")
 
 
 def on_m4() -> None:
