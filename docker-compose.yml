@@ -12,6 +12,8 @@ services:
     depends_on:
       database:
         condition: service_healthy
+    # Above STATECAST_SHUTDOWN_SECONDS (25) and the 5 s of closing. The default would kill at 10.
+    stop_grace_period: &grace 35s
     restart: unless-stopped
 
   # docker compose up --scale worker=4
@@ -24,6 +26,7 @@ services:
     depends_on:
       database:
         condition: service_healthy
+    stop_grace_period: *grace
     restart: unless-stopped
 
   # It needs no volume: the database knows what is left to do.

@@ -3,8 +3,6 @@
 import gc
 import logging
 import os
-import signal
-import threading
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -70,24 +68,14 @@ def serve(
         _require_a_key(settings.host)
     _prepare_to_run(settings)
 
-    import uvicorn
-
     from app.main import create_app
+    from app.server import run_server
 
     with explained():
         app = create_app(settings, defer_routes=True)
     gc.freeze()
     gc.enable()
-    uvicorn.run(
-        app,
-        host=settings.host,
-        port=settings.port,
-        server_header=False,
-        log_config=None,
-        access_log=False,  # it would print a link's token
-        ws="none",
-        timeout_graceful_shutdown=settings.shutdown_seconds,
-    )
+    run_server(app, settings)
 
 
 @cli.command()
@@ -100,20 +88,13 @@ def worker(
     _prepare_to_run(settings)
     with opened_database() as database:
         if settings.broker_url is None:
-            from app.jobs.supervisor import Supervisor
+            from app.jobs.supervisor import run_without_broker
 
-            stop = threading.Event()
-            for number in signal.SIGINT, signal.SIGTERM:
-                signal.signal(number, lambda *_: stop.set())
-            supervisor = Supervisor(database, settings, threading.Event())
-            supervisor.start()
-            logging.getLogger("statecast").info("Worker ready, with no broker.")
-            stop.wait()
-            supervisor.stop()
+            run_without_broker(database, settings)
             return
-    from app.jobs.broker import run_worker
+    from app.jobs.celery_worker import run_worker
 
-    raise typer.Exit(run_worker(settings, settings.job_processes))
+    raise typer.Exit(run_worker(settings))
 
 
 @cli.command()

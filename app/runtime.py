@@ -69,7 +69,8 @@ class Runtime:
                 self._cache[question] = stamp, rendered
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        # A fit that is still running has nobody left to answer.
+        self._pool.shutdown(wait=False, cancel_futures=True)
         self.database.close()
 
 

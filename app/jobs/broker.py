@@ -1,26 +1,18 @@
 """Celery on RabbitMQ. A message says only "run chunk N"; the database knows what is left to do."""
 
-import functools
-import logging
-import os
-import socket
 from typing import Any
 
-from celery import Celery, signals
+from celery import Celery
 from kombu import Exchange, Queue
 
-from app.database import UNAVAILABLE, Database
+from app.database import Database
 from app.jobs import chunks
-from app.jobs.process import give_way
-from app.jobs.runner import Runner
 from app.settings import Settings
 
 TASK = "statecast.run_chunk"
 # Messages kept ready for each worker. The rest wait in SQL, where a small job can overtake.
 READY_PER_WORKER = 32
 TIMEOUT = 5
-
-log = logging.getLogger("statecast.jobs")
 
 
 def _queue(settings: Settings) -> Queue:
@@ -40,16 +32,20 @@ def celery_app(settings: Settings) -> Celery:
         # By default a message is acknowledged before it runs, and also when its process dies.
         task_acks_late=True,
         task_reject_on_worker_lost=True,
+        # With late acknowledgement this is one message for each process, and none waits behind
+        # a long fit while RabbitMQ's `consumer_timeout` runs.
         worker_prefetch_multiplier=1,
         # By default a publish that the broker dropped looks like one that it took.
         broker_transport_options={"confirm_publish": True},
         broker_connection_timeout=TIMEOUT,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
+        # Before 4.3, RabbitMQ closes the channel of a consumer that passes that timeout.
         broker_channel_error_retry=True,
         # A chunk needs only the database, and may as well finish.
         worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_enable_prefetch_count_reduction=False,
+        # Its queues are transient and shared, which RabbitMQ 4.3 refuses by default.
         worker_enable_remote_control=False,
         worker_proc_alive_timeout=60,
     )
@@ -109,40 +105,3 @@ class Dispatcher:
                 connection.release()
             except Exception:
                 connection.collect()
-
-
-def run_worker(settings: Settings, processes: int) -> int:
-    """Until it is told to stop. Returns the exit status."""
-    app = celery_app(settings)
-
-    @functools.cache  # in each child, so that no connection crosses a fork
-    def runner() -> Runner:
-        give_way()
-        database = Database(settings.database_url)
-        return Runner(database, settings.job_lease_seconds, lambda: os._exit(1))
-
-    def run_chunk(task: Any, chunk_id: int) -> None:
-        # Delivered again, its worker is probably dead, and its lease not worth waiting for.
-        again = bool(task.request.delivery_info.get("redelivered"))
-        try:
-            runner().run(chunk_id, take_over=again)
-        except UNAVAILABLE:
-            log.warning("The database is unavailable. Chunk %d will be sent again.", chunk_id)
-
-    app.task(name=TASK, bind=True)(run_chunk)
-    # With a receiver here, Celery leaves our logging as it is.
-    signals.setup_logging.connect(lambda **_: None, weak=False)
-    signals.worker_ready.connect(
-        lambda **_: log.info("Worker ready, with %d processes.", processes), weak=False
-    )
-    worker = app.Worker(
-        hostname=f"statecast-{os.getpid()}@{socket.gethostname()}",
-        concurrency=processes,
-        quiet=True,
-        redirect_stdouts=False,
-        without_gossip=True,
-        without_mingle=True,
-        without_heartbeat=True,
-    )
-    worker.start()
-    return int(worker.exitcode or 0)

@@ -59,20 +59,14 @@ def count_free(connection: Connection, most: int) -> int:
 
 
 def claim(
-    connection: Connection,
-    worker: str,
-    seconds: float,
-    chunk_id: int | None = None,
-    *,
-    take_over: bool = False,
+    connection: Connection, worker: str, seconds: float, chunk_id: int | None = None
 ) -> Chunk | None:
-    """That chunk, or else the next in turn. `take_over` disregards another worker's lease."""
+    """That chunk if it is free, or else the next in turn."""
     if chunk_id is None:
         following = _in_turn(connection).limit(1).with_for_update(skip_locked=True)
         chosen = [_row.id == following.scalar_subquery()]
     else:
-        free = _row.leased_until <= _clock(connection)
-        chosen = [_row.id == chunk_id, *([] if take_over else [free])]
+        chosen = [_row.id == chunk_id, _row.leased_until <= _clock(connection)]
     lease = {"worker": worker, "leased_until": _clock(connection, seconds), "sent_at": None}
     taken = job_chunks.update().where(*chosen).values(attempts=_row.attempts + 1, **lease)
     row = connection.execute(taken.returning(*(_row[name] for name in Chunk._fields))).first()

@@ -11,6 +11,7 @@ from contextlib import suppress
 
 from app.database import Database
 from app.jobs import chunks
+from app.operations.shutdown import CLOSING_SECONDS
 from app.settings import Settings
 from app.threads import ONE_THREAD
 
@@ -65,10 +66,10 @@ class LocalPool:
         )
 
     def close(self) -> None:
-        """Each gives back its chunk, which loses a few seconds of work at most."""
+        """Each gives back its chunk, and loses the work that it has not yet written."""
         for process in self._processes.values():
             _hang_up(process)
-        deadline = time.monotonic() + 5
+        deadline = time.monotonic() + CLOSING_SECONDS - 2
         for process in self._processes.values():
             with suppress(subprocess.TimeoutExpired):
                 process.wait(max(deadline - time.monotonic(), 0))

@@ -61,14 +61,12 @@ class Runner:
         self._claiming = threading.Lock()
         self._retired = False
 
-    def run(self, chunk_id: int | None = None, *, take_over: bool = False) -> bool:
+    def run(self, chunk_id: int | None = None) -> bool:
         """That chunk, or else the next in turn. False if there was none to take."""
         with self._claiming, self.database.write() as connection:
             if self._retired:
                 return False
-            chunk = chunks.claim(
-                connection, self.name, self._lease_seconds, chunk_id, take_over=take_over
-            )
+            chunk = chunks.claim(connection, self.name, self._lease_seconds, chunk_id)
         if chunk is None:
             return False
         try:

@@ -1,6 +1,7 @@
 """The thread that gets chunks to workers, and deletes jobs that have expired."""
 
 import logging
+import signal
 import threading
 import time
 from typing import Protocol
@@ -8,6 +9,7 @@ from typing import Protocol
 from app.database import Database
 from app.jobs import store
 from app.jobs.local import LocalPool
+from app.operations.shutdown import CLOSING_SECONDS
 from app.settings import Settings
 
 SWEEP_SECONDS = 30
@@ -38,7 +40,7 @@ class Supervisor:
     def stop(self) -> None:
         self._stopping = True
         self._wake.set()
-        self._thread.join(15)
+        self._thread.join(CLOSING_SECONDS - 1)
 
     def _backend(self) -> Backend:
         if self._settings.broker_url is None:
@@ -73,3 +75,15 @@ class Supervisor:
             with self._database.write() as connection:
                 if not store.delete_some_expired(connection):
                     self._next_sweep = time.monotonic() + SWEEP_SECONDS
+
+
+def run_without_broker(database: Database, settings: Settings) -> None:
+    """`statecast worker` with a pool of its own, until it is told to stop."""
+    stop = threading.Event()
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: stop.set())
+    supervisor = Supervisor(database, settings, threading.Event())
+    supervisor.start()
+    log.info("Worker ready, with no broker.")
+    stop.wait()
+    supervisor.stop()

@@ -1,5 +1,6 @@
 """For every request: an id, a line in the log, its metrics, and an answer even if it fails."""
 
+import asyncio
 import logging
 import re
 import secrets
@@ -9,7 +10,7 @@ from starlette.datastructures import Headers
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.http.problems import respond_to
+from app.http.problems import problem_response, respond_to
 from app.operations.logs import request_id
 from app.operations.metrics import Metrics
 
@@ -44,6 +45,11 @@ class Observer:
         self._metrics.under_way += 1
         try:
             await self.app(scope, receive, labelled)
+        except asyncio.CancelledError:  # the server is stopping, and can wait no longer
+            if status:
+                raise
+            detail = "The server stopped before this request was done. Send it again."
+            await problem_response(503, "shutting_down", detail)(scope, receive, labelled)
         except Exception as error:
             if status:  # too late for anything but breaking the connection
                 raise

@@ -8,24 +8,32 @@ import uuid
 
 import pytest
 from kombu import Connection
-from sqlalchemy import select
+from sqlalchemy import make_url, select
 
 from app.tables import job_chunks
 from benchmarks.services import family, is_gone, kill, wait_until
+from tests.support import held
 from tests.support.http import STATECAST, column, free_port, ok
 from tests.support.jobs import NAIVE, finish, many, submit, without_workers
+from tests.support.relay import relay
 
 
 @contextlib.contextmanager
-def running(command, database_url, **env):
+def running(command, database_url, program=(STATECAST,), **env):
     env |= {"STATECAST_DATABASE_URL": database_url, "STATECAST_PORT": str(free_port())}
-    env |= {"STATECAST_JOB_WORKERS": "1"}
-    with subprocess.Popen([STATECAST, command], env=os.environ | env) as process:
+    env.setdefault("STATECAST_JOB_WORKERS", "1")
+    with subprocess.Popen([*program, command], env=os.environ | env) as process:
         try:
             yield process
         finally:
             if process.poll() is None:
                 kill(family(process.pid))
+
+
+def leases(api):
+    """Of each chunk that is left: its lease's end, and its attempts."""
+    with api.app.state.runtime.database.read() as connection:
+        return connection.execute(select(job_chunks.c.leased_until, job_chunks.c.attempts)).all()
 
 
 @pytest.mark.parametrize(
@@ -46,9 +54,7 @@ def test_a_stopped_process_leaves_no_worker_and_no_lease(request, command, datab
             process.send_signal(stop)
             assert process.wait(60) == status
             wait_until(lambda: all(map(is_gone, started)), "its workers to end")
-        with api.app.state.runtime.database.read() as connection:
-            left = connection.execute(select(job_chunks.c.leased_until, job_chunks.c.attempts))
-            assert set(left) == {(0, 0)}
+        assert set(leases(api)) == {(0, 0)}
         assert column(finish(api, job), "id") == column(many(200), "id")
         assert ok(api.get("/v1/models"))["total"] == 200
 
@@ -65,20 +71,70 @@ def broker():
         connection.default_channel.exchange_delete(queue)
 
 
-def test_a_job_on_celery_outlives_a_killed_process(postgresql_url, broker):
+@pytest.fixture
+def celery(postgresql_url, broker):
+    """An API that sends to the broker, and the environment of a worker."""
     url, queue = broker
-    # A lease that outlasts the test, so that only the broker can give the chunk to another.
-    env = {"STATECAST_BROKER_URL": url, "STATECAST_BROKER_QUEUE": queue}
-    env |= {"STATECAST_JOB_LEASE_SECONDS": "3600"}
+    # A lease that outlasts the test, so that none is given up for having run out.
     settings = {"broker_url": url, "broker_queue": queue, "job_lease_seconds": 3600}
     with without_workers(postgresql_url, **settings) as api:
-        job = submit(api, kind="fit", series=many(100), model=NAIVE)
-        with running("worker", postgresql_url, **env) as worker:
-            wait_until(lambda: ok(api.get(job))["done"], "the job to start")
-            kill(family(worker.pid)[1:])
-            assert ok(api.get(job))["status"] == "running"
-            wait_until(lambda: ok(api.get(job))["done"] == 100, "the job to end")
+        yield api, {f"STATECAST_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def test_a_job_on_celery_outlives_a_killed_process(postgresql_url, celery, tmp_path):
+    (api, env), fits = celery, held.Fits(tmp_path)
+    slow = {"id": "slow", "model": held.MODEL, **fits.series(1)}
+    job = submit(api, kind="fit", series=[slow, *many(40)], model=NAIVE)
+    with running("worker", postgresql_url, held.COMMAND, **env, **fits.env) as worker:
+        wait_until(lambda: fits.starts(1), "the fit to start")
+        kill(family(worker.pid)[1:])
+        wait_until(lambda: fits.starts(1) == 2, "the fit to start again")
+        assert max(attempts for _, attempts in leases(api)) == 2
+        fits.release(1)
+        wait_until(lambda: ok(api.get(job))["done"] == 41, "the job to end")
+        worker.terminate()
+        assert worker.wait(60) == 0
+    assert ok(api.get(job))["failed"] == 0
+    assert ok(api.get("/v1/models"))["total"] == 41
+
+
+def test_losing_the_broker_or_being_stopped_costs_a_chunk_no_attempt(
+    postgresql_url, celery, tmp_path
+):
+    (api, env), fits = celery, held.Fits(tmp_path)
+    env |= fits.env | {"STATECAST_JOB_WORKERS": "2", "STATECAST_SHUTDOWN_SECONDS": "0"}
+    job = submit(api, series=[{"id": "slow", **fits.series(1)}], model=held.MODEL, horizon=1)
+    with relay(env.pop("STATECAST_BROKER_URL")) as (url, cut):
+        env["STATECAST_BROKER_URL"] = url
+        with running("worker", postgresql_url, held.COMMAND, **env) as worker:
+            wait_until(lambda: fits.starts(1), "the fit to start")
+            cut()
+            # The slow chunk's message goes back to the head of the queue, and so before this one.
+            later = submit(api, series=many(1), model=NAIVE, horizon=1)
+            wait_until(lambda: ok(api.get(later))["done"] or fits.starts(1) > 1, "the next job")
+            assert (fits.starts(1), [attempts for _, attempts in leases(api)]) == (1, [1])
+            started = family(worker.pid)
             worker.terminate()
             assert worker.wait(60) == 0
-        assert ok(api.get(job))["failed"] == 0
-        assert ok(api.get("/v1/models"))["total"] == 100
+            wait_until(lambda: all(map(is_gone, started)), "its processes to end")
+    assert leases(api) == [(0, 0)]
+    assert finish(api, job)[0]["forecast"][0]["point"] == pytest.approx(13 / 4)
+
+
+def test_a_job_accepted_while_the_broker_is_down_runs_once_it_is_back(postgresql_url, broker):
+    (url, queue), port = broker, free_port()
+    env = {"STATECAST_BROKER_URL": url, "STATECAST_BROKER_QUEUE": queue}
+    absent = make_url(url).set(port=port).render_as_string(hide_password=False)
+    with without_workers(postgresql_url, broker_url=absent, broker_queue=queue) as api:
+        job = submit(api, series=many(3), model=NAIVE, horizon=1)
+        with running("worker", postgresql_url, **env):
+            wait_until(lambda: consumers(url, queue), "the worker")
+            assert ok(api.get(job))["status"] == "queued"
+            with relay(url, port):
+                wait_until(lambda: ok(api.get(job))["status"] == "completed", "the job to end")
+
+
+def consumers(url, queue):
+    with Connection(url) as connection:
+        channel = connection.default_channel
+        return channel.queue_declare(queue, durable=True, auto_delete=False).consumer_count

@@ -123,7 +123,9 @@ def test_a_chunk_run_by_two_workers_counts_once(api, monkeypatch):
         with database.read() as connection:
             chunk_id = connection.scalar(select(job_chunks.c.id))
         assert not runner_of(api).run(chunk_id)
-        assert runner_of(api).run(chunk_id, take_over=True)
+        with database.write() as connection:
+            connection.execute(job_chunks.update().values(leased_until=0))
+        assert runner_of(api).run(chunk_id)
         ran.append(chunk_id)
         return work(database, *arguments)
 

@@ -128,7 +128,7 @@ def test_a_refused_restore_leaves_an_older_database_at_its_schema(database_url, 
 
 def test_every_command_refuses_a_newer_database(database_url, tmp_path, monkeypatch):
     monkeypatch.setattr("app.operations.logs.configure", lambda *_: None)
-    monkeypatch.setattr("uvicorn.run", lambda *_, **__: None)
+    monkeypatch.setattr("app.server.run_server", lambda *_, **__: None)
     monkeypatch.setattr("gc.disable", lambda: None)
     file, newer = tmp_path / "backup", "UPDATE alembic_version SET version_num = '9999'"
     run(database_url, "keys", "create", "main")

@@ -52,7 +52,12 @@ def server(
     """Yields the process and a client, once `until` answers."""
     port = free_port()
     process = subprocess.Popen(
-        [command, "serve", "--port", str(port)],
+        [
+            *([command] if isinstance(command, str | Path) else command),
+            "serve",
+            "--port",
+            str(port),
+        ],
         env=os.environ | {"STATECAST_DATABASE_URL": database_url} | env,
         stdout=log,
         stderr=log,
