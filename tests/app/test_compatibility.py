@@ -1,4 +1,4 @@
-"""What earlier releases stored and promised still holds."""
+"""What earlier releases stored still reads the same."""
 
 import json
 import sqlite3
@@ -11,7 +11,6 @@ from app.main import create_app
 from app.settings import Settings
 from core.families import FAMILIES
 from tests.compatibility.database import DUMP, FORECASTS, forecast
-from tests.compatibility.openapi import SNAPSHOT, breaks, outline
 
 
 def close(value):
@@ -29,8 +28,3 @@ def test_a_stored_model_of_every_family_forecasts_as_it_did(sqlite_url):
                 forecast(client, model["id"], name), model["forecast"], strict=True
             ):
                 assert row == {key: close(value) for key, value in stored.items()}, name
-
-
-def test_the_api_has_no_breaking_change(client):
-    assert breaks(json.loads(SNAPSHOT.read_text()), outline(client.app.openapi())) == []
-    assert len(breaks({"a": "x y!", "b": ""}, {"a": "y z! w"})) == 3

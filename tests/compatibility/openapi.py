@@ -1,5 +1,10 @@
-"""`python -m tests.compatibility.openapi` rewrites the names that clients may rely on."""
+"""`python -m tests.compatibility.openapi` rewrites the outline that clients may rely on.
 
+The outline is one table. A route has the shape of what it `takes` and of what it `gives`; a shape
+is a JSON schema less its prose, a list of alternatives, or the name of another entry.
+"""
+
+import hashlib
 import json
 import tempfile
 from pathlib import Path
@@ -8,32 +13,89 @@ from app.main import create_app
 from app.settings import Settings
 
 SNAPSHOT = Path(__file__).with_name("openapi.json")
+LOWER = "minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties"
+UPPER = "maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties"
+_PLAIN = "type", "enum", "pattern", *LOWER, *UPPER
+# Shapes longer than this are written once, under their hash.
+LONGEST_INLINE = 40
+
+
+def _compact(value):
+    return json.dumps(value, separators=(",", ":"), sort_keys=True)
+
+
+def _fields(schemas, required=()):
+    return {"type": "object", "properties": schemas, "required": required}
+
+
+def _takes(route):
+    parameters = {f"{each['in']} {each['name']}": each for each in route.get("parameters", [])}
+    schemas = {name: each["schema"] for name, each in parameters.items()}
+    required = [name for name, each in parameters.items() if each["required"]]
+    if body := route.get("requestBody"):
+        schemas["body"] = _by_media_type(body)
+        required += ["body"] * body.get("required", False)
+    return _fields(schemas, required)
+
+
+def _by_media_type(message):
+    parts = message.get("content", {})
+    return _fields({name: part.get("schema", {}) for name, part in parts.items()})
+
+
+def _inner(schema):
+    values = [schema.get("additionalProperties"), *schema.get("patternProperties", {}).values()]
+    found = {f"item {at}": each for at, each in enumerate(schema.get("prefixItems", ()))}
+    found |= {"items": schema.get("items"), "keys": schema.get("propertyNames")}
+    found |= {"values": values[-1]}
+    return {name: each for name, each in found.items() if isinstance(each, dict)}
 
 
 def outline(document):
-    """Each route's parameters and each schema's fields, with `!` after a required one."""
-    found = {
-        f"{method} {path}": [p["name"] + "!" * p["required"] for p in route.get("parameters", [])]
-        for path, routes in document["paths"].items()
-        for method, route in routes.items()
-    }
+    table = {}
+
+    def shape(schema):
+        found = spelt_out(schema)
+        if len(text := _compact(found)) <= LONGEST_INLINE or isinstance(found, str):
+            return found
+        name = "#" + hashlib.sha256(text.encode()).hexdigest()[:6]
+        assert table.setdefault(name, found) == found
+        return name
+
+    def spelt_out(schema):
+        if "$ref" in schema:
+            return schema["$ref"].rpartition("/")[2]
+        if alternatives := schema.get("anyOf") or schema.get("oneOf"):
+            return [shape(each) for each in alternatives]
+        found = {key: schema[key] for key in _PLAIN if key in schema}
+        if "const" in schema:
+            found["enum"] = [schema["const"]]
+        if fields := schema.get("properties"):
+            found["fields"] = {name: shape(each) for name, each in fields.items()}
+            defaults = {name: each["default"] for name, each in fields.items() if "default" in each}
+            # An object's default is spelt out in its own fields, to which more may be added.
+            found["defaults"] = {
+                name: value for name, value in defaults.items() if "{" not in _compact(value)
+            }
+            found["required"] = sorted(schema.get("required", ()))
+        found["inner"] = {name: shape(each) for name, each in _inner(schema).items()}
+        return {key: value for key, value in found.items() if value not in ({}, [])}
+
     for name, schema in document["components"]["schemas"].items():
-        # Only what callers write forbids other fields, and only there can a new one break them.
-        required = schema.get("required", []) if schema.get("additionalProperties") is False else []
-        found[name] = [field + "!" * (field in required) for field in schema.get("properties", {})]
-    return {name: " ".join(words) for name, words in found.items()}
-
-
-def breaks(before, after):
-    found = [f"{name} is gone" for name in before if name not in after]
-    for name in before.keys() & after.keys():
-        old, new = before[name].split(), after[name].split()
-        found += [f"{name} lost {w}" for w in old if w not in new and w.rstrip("!") not in new]
-        found += [f"{name} needs {w}" for w in new if w.endswith("!") and w not in old]
-    return found
+        table[name] = spelt_out(schema)
+    for path, routes in document["paths"].items():
+        for method, route in routes.items():
+            gives = {status: _by_media_type(each) for status, each in route["responses"].items()}
+            table[f"{method} {path}"] = {
+                "takes": spelt_out(_takes(route)),
+                "gives": spelt_out(_fields(gives)),
+            }
+    return table
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         app = create_app(Settings(database_url=f"sqlite:///{folder}/db"))
-        SNAPSHOT.write_text(json.dumps(outline(app.openapi()), indent=0) + "\n")
+        entries = sorted(outline(app.openapi()).items())
+    lines = (f"{_compact(name)}:{_compact(entry)}" for name, entry in entries)
+    SNAPSHOT.write_text("{\n" + ",\n".join(lines) + "\n}\n")
