@@ -25,6 +25,7 @@ class Settings(BaseSettings):
     api_key: SecretStr | None = None
     workers: int = Field(default_factory=available_cores, ge=1, le=1024)
     max_body_bytes: int = Field(64 * 2**20, ge=1024)
+    max_compute_seconds: float = Field(60, gt=0)
     max_concurrent_requests: int = Field(512, ge=1)
     max_requests_per_minute: int = Field(600_000, ge=1)
     allowed_hosts: Words = ()

@@ -1,5 +1,7 @@
 """Sizes past which a request is refused before any work starts. See docs/limits.md."""
 
+from core.errors import InputError
+
 MAX_POINTS = 1_000_000
 MAX_HORIZON = 10_000
 MAX_LEVELS = 20
@@ -19,3 +21,15 @@ MAX_OPERATIONS = 4e9
 # Fourth powers of such values, as in the variance of a variance, stay within double precision.
 MAX_MAGNITUDE = 1e50
 MIN_MAGNITUDE = 1e-50
+
+# Numbers in one table of an answer. Each takes about 100 bytes until it is sent.
+MAX_TABLE_NUMBERS = 10_000_000
+
+
+def check_table(numbers: int) -> None:
+    if numbers > MAX_TABLE_NUMBERS:
+        raise InputError(
+            "answer_too_large",
+            f"The table would hold at least {numbers} numbers, and the limit is "
+            f"{MAX_TABLE_NUMBERS}. Ask for fewer `levels`, steps or series.",
+        )

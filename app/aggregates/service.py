@@ -8,11 +8,13 @@ from app.aggregates import store
 from app.database import Database
 from app.series import store as series_store
 from core.evaluation.aggregates import Aggregate, Hierarchy, assemble
+from core.series.panel import gather
 
 
 def _hierarchy(connection: Connection, aggregate: Aggregate) -> tuple[Hierarchy, list[int]]:
     heads = [series_store.find(connection, name) for name in aggregate.stored_names()]
-    stored = {head.name: series_store.read(connection, head.id, head.revision) for head in heads}
+    read = ((head.name, series_store.read(connection, head.id, head.revision)) for head in heads)
+    stored = dict(gather(read, lambda named: named[1]))
     return assemble(aggregate, stored), [head.id for head in heads]
 
 

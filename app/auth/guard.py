@@ -2,7 +2,6 @@
 
 import asyncio
 import base64
-import hmac
 import re
 from urllib.parse import parse_qsl, urlencode
 
@@ -12,8 +11,9 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.auth import links
 from app.auth.keys import Keyring
+from app.auth.main_key import MainKey
 from app.auth.origins import check_host, check_origin
-from app.auth.tokens import digest
+from app.auth.tokens import KEY, digest
 from app.database import UNAVAILABLE, Database, read_only, read_only_refusal
 from app.errors import Refusal
 from app.http.problems import respond_to
@@ -34,7 +34,7 @@ class Guard:
         self._database = database
         self._keyring = Keyring(database)
         key = settings.api_key
-        self._main_key = key and digest(key.get_secret_value().strip().encode())
+        self._main_key = MainKey(key.get_secret_value()) if key else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "websocket":  # there is none, and so none is left unguarded
@@ -71,8 +71,11 @@ class Guard:
         given = digest(secret)
         if scheme == "basic":  # a browser remembers these, and sends them for any page
             check_origin(scope, headers, self._settings)
-        if self._main_key and hmac.compare_digest(given, self._main_key):
-            return "STATECAST_API_KEY", False
+        # Named keys are never held up by another caller's guesses from the same address.
+        if self._main_key and secret and not await self._is_named(secret, given):
+            address = (scope.get("client") or [""])[0]
+            if self._main_key.accepts(given, address):
+                return "STATECAST_API_KEY", False
         keys = await self._keyring.current()
         if not (keys or self._main_key) and self._settings.on_loopback:
             check_host(scope, headers, self._settings)
@@ -83,6 +86,9 @@ class Guard:
         detail = "Send the API key in the header `Authorization: Bearer <key>`."
         problem = "This key has been revoked. " if key else "This key is wrong. " if secret else ""
         raise Refusal(401, "unauthorized", problem + detail)
+
+    async def _is_named(self, secret: bytes, given: str) -> bool:
+        return secret.startswith(KEY.encode()) and given in await self._keyring.current()
 
     async def _link(self, scope: Scope) -> str | None:
         """Takes the token out of the query, so that nothing further on can repeat it."""

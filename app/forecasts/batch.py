@@ -1,20 +1,19 @@
 """Forecasting many series on all cores, each succeeding or failing alone."""
 
-import logging
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from app.database import Database
-from app.errors import status_of
 from app.forecasts.schemas import MAX_BATCH_NUMBERS, BatchRequest, BatchSeries
 from app.forecasts.service import forecast_answer
-from app.http.problems import invalid, problem
+from app.http.problems import problem_of
 from app.http.responses import FormatName, Rendered, Row, dump, render
 from app.runtime import Runtime
 from app.series.schemas import SeriesName
 from app.series.service import resolve
+from core import budget
 from core.errors import InputError
 from core.families import fit
 from core.limits import MAX_HORIZON
@@ -24,7 +23,6 @@ Result = dict[str, Any]
 
 LARGEST_CHUNK = 32
 
-log = logging.getLogger("statecast")
 _NAME: TypeAdapter[str] = TypeAdapter(SeriesName)
 
 
@@ -70,14 +68,10 @@ def _forecast_item(database: Database, request: BatchRequest, item: Any) -> Resu
 def alone(identity: str | int | None, work: Callable[[], Result]) -> Result:
     """The result of one series, or its error."""
     try:
-        return {"id": identity, **work()}
-    except (InputError, ValidationError) as error:
-        refusal = error if isinstance(error, InputError) else invalid(error.errors())
-        failure = problem(status_of(refusal), refusal.code, refusal.detail)
-    except Exception:
-        log.exception("Series %r of a batch failed.", identity)
-        failure = problem(500, "internal_error", "Statecast failed. Its log has the cause.")
-    return {"id": identity, "error": failure}
+        with budget.share():
+            return {"id": identity, **work()}
+    except Exception as error:
+        return {"id": identity, "error": problem_of(error, f"Series {identity!r} of a batch")}
 
 
 async def gather_results(

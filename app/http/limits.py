@@ -1,44 +1,28 @@
-"""Limits that hold for every route: rate, requests under way, and the size of bodies."""
+"""Limits that hold for every route: rate, requests under way, bodies, and processor time."""
 
-import math
-import time
 from collections import Counter
 
-from cachetools import LRUCache
 from starlette.datastructures import Headers
+from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.errors import Refusal
-from app.http.problems import problem_response
+from app.http.problems import respond_to
+from app.http.rate import RateLimit
 from app.settings import Settings
+from core import budget
 
 # Bodies held at once, since each takes some ten times its size when parsed.
 BODIES_AT_ONCE = 4
 LEAST_ROOM_BYTES = 256 * 2**20
 
 
-class RateLimit:
-    """A bucket for each caller, which holds a minute's requests and refills evenly."""
-
-    def __init__(self, per_minute: int) -> None:
-        self.per_minute = per_minute
-        self._buckets: LRUCache[str, tuple[float, float]] = LRUCache(100_000)
-
-    def wait(self, caller: str, now: float) -> float:
-        """Seconds until this caller may go on. At 0, the request has been counted."""
-        left, since = self._buckets.get(caller) or (self.per_minute, now)
-        left = min(left + (now - since) * self.per_minute / 60, self.per_minute)
-        if left < 1:
-            return (1 - left) * 60 / self.per_minute
-        self._buckets[caller] = left - 1, now
-        return 0
-
-
 class Limits:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self.app = app
         self._settings = settings
-        self._rate = RateLimit(settings.max_requests_per_minute)
+        most = settings.max_requests_per_minute
+        self._rate = RateLimit(most, f"This key is past its limit of {most} requests a minute.")
         self._under_way: Counter[bool] = Counter()
         self._room = max(BODIES_AT_ONCE * settings.max_body_bytes, LEAST_ROOM_BYTES)
 
@@ -46,11 +30,6 @@ class Limits:
         # The open paths have no caller. They read no body, and must answer under any load.
         if (caller := scope.get("statecast.caller")) is None:
             await self.app(scope, receive, send)
-            return
-        if wait := self._rate.wait(caller, time.monotonic()):
-            detail = f"This key is past its limit of {self._rate.per_minute} requests a minute."
-            retry = {"retry-after": str(math.ceil(wait))}
-            await problem_response(429, "rate_limited", detail, retry)(scope, receive, send)
             return
         # Reads are counted apart, so that a queue of fits never shuts out a dashboard.
         reads, received = scope["method"] in ("GET", "HEAD"), 0
@@ -65,6 +44,7 @@ class Limits:
             return message
 
         try:
+            self._rate.take(caller)
             declared = Headers(scope=scope).get("content-length", "")
             size = int(declared[:20]) if declared.isdecimal() else 0
             self._check(size, size)
@@ -72,11 +52,12 @@ class Limits:
                 detail = f"{most} requests are under way, which is the limit. Try again."
                 raise Refusal(503, "overloaded", detail)
         except Refusal as error:
-            await problem_response(error.status, error.code, error.detail)(scope, receive, send)
+            await (await respond_to(Request(scope), error))(scope, receive, send)
             return
         self._under_way[reads] += 1
         try:
-            await self.app(scope, counted, send)
+            with budget.limit(self._settings.max_compute_seconds):
+                await self.app(scope, counted, send)
         finally:
             self._under_way[reads] -= 1
             self._room += received

@@ -5,6 +5,10 @@ from app.errors import Refusal
 MAX_DEPTH = 32
 # An empty list is three bytes in a body and sixty in memory.
 MAX_CONTAINERS = 4_000_000
+# While it is parsed a number takes 48 bytes, a text twice that, and an object four times.
+MAX_VALUES = 10_000_000
+# That many go with a body of this size, and more with a larger one.
+USUAL_BODY_BYTES = 64 * 2**20
 
 _SQUARE = bytes.maketrans(b"{}", b"[]")
 _OTHERS = bytes(set(range(256)) - set(b'[]{}"'))
@@ -22,6 +26,19 @@ def check_count(brackets: bytes) -> None:
     if len(brackets) > 2 * MAX_CONTAINERS:
         detail = f"The body has more than the limit of {MAX_CONTAINERS} lists and objects."
         raise Refusal(413, "body_too_large", detail)
+
+
+def check_values(text: bytes, brackets: bytes, max_body_bytes: int) -> None:
+    most = int(MAX_VALUES * max(max_body_bytes / USUAL_BODY_BYTES, 1))
+    if 2 * len(text) <= most:
+        return
+    if text.count(b",") + text.count(b'"') // 2 + 3 * len(brackets) // 2 > most:
+        raise Refusal(
+            413,
+            "body_too_large",
+            f"The body has more than the limit of {most} values, where a text counts as two and a "
+            "list or object as four. Split it, or store the series and send their names.",
+        )
 
 
 def check_depth(brackets: bytes) -> None:

@@ -8,11 +8,14 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 
 from app.database import UNAVAILABLE
 from app.errors import status_of
+from app.http.rate import RateLimited
 from app.http.responses import Answer
+from core.budget import TooSlow
 from core.errors import InputError, listing, quoted
 
 MEDIA_TYPE = "application/problem+json"
@@ -69,24 +72,37 @@ def _describe(error: Mapping[str, Any]) -> str:
     return f"{field}: {message[0].lower()}{message[1:]}{shown}"
 
 
-async def respond_to(request: Request, error: Exception) -> Response:
-    if isinstance(error, RequestValidationError):
+def problem_of(error: Exception, subject: str = "A request") -> dict[str, Any]:
+    """What the caller is told. A failure that is not the caller's goes in the log."""
+    if isinstance(error, RequestValidationError | ValidationError):
         error = invalid(error.errors())
     if isinstance(error, InputError):
-        return problem_response(status_of(error), error.code, error.detail)
+        return problem(status_of(error), error.code, error.detail)
+    if isinstance(error, TooSlow):
+        advice = (
+            "Send a fit, forecast or backtest to `POST /v1/jobs`. Otherwise ask for less, or raise "
+            "STATECAST_MAX_COMPUTE_SECONDS."
+        )
+        return problem(422, "too_slow", f"{error} {advice}")
+    if isinstance(error, UNAVAILABLE):
+        log.error("The database is unavailable: %s", getattr(error, "orig", error))
+        detail = "The database is unavailable or busy. Try again."
+        return problem(503, "database_unavailable", detail)
+    log.error("%s failed.", subject, exc_info=error)
+    return problem(500, "internal_error", "Statecast failed. Its log has the cause.")
+
+
+async def respond_to(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         status = HTTPStatus(error.status_code)
         detail = f"{error.detail}: {request.method} {quoted(request.url.path)}. See /docs."
         return problem_response(status, status.name.lower(), detail, error.headers)
-    if isinstance(error, UNAVAILABLE):
-        log.error("The database is unavailable: %s", getattr(error, "orig", error))
-        detail = "The database is unavailable or busy. Try again."
-        return problem_response(503, "database_unavailable", detail)
-    log.error("A request failed.", exc_info=error)
-    return problem_response(500, "internal_error", "Statecast failed. Its log has the cause.")
+    told = problem_of(error)
+    retry = {"retry-after": str(error.retry_after)} if isinstance(error, RateLimited) else None
+    return problem_response(told["status"], told["code"], told["detail"], retry)
 
 
 def install(app: FastAPI) -> None:
     """Any other error reaches `app.operations.observer`, which answers with the request's id."""
-    for kind in RequestValidationError, InputError, HTTPException, *UNAVAILABLE:
+    for kind in RequestValidationError, InputError, TooSlow, HTTPException, *UNAVAILABLE:
         app.add_exception_handler(kind, respond_to)

@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from core.arrays import Floats
 from core.errors import Notice
 from core.lazy import lazy
+from core.limits import check_table
 from core.series.grid import Grid
 
 FormatName = Literal["json", "rows", "csv"]
@@ -102,6 +103,7 @@ def _warning_header(notices: Iterable[Notice]) -> dict[str, str]:
 
 def timed_rows(grid: Grid, columns: Mapping[str, Floats]) -> list[Row]:
     """A row for each position from the grid's first."""
+    check_table(sum(map(len, columns.values())))
     lists = [column.tolist() for column in columns.values()]
     names = ("time", *columns)
     rows = zip(grid.labels(0, len(lists[0])), *lists, strict=True)

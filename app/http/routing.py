@@ -11,7 +11,7 @@ from fastapi.routing import APIRoute
 from starlette.requests import ClientDisconnect
 
 from app.errors import Refusal
-from app.http.nesting import check_count, check_depth, outline
+from app.http.nesting import check_count, check_depth, check_values, outline
 from core.errors import InputError, listing, quoted
 
 
@@ -23,8 +23,8 @@ async def read_body(request: Request) -> bytes:
         raise Refusal(400, "incomplete_body", "The body ended early.") from None
 
 
-def _parse_json(body: bytes, content_type: str) -> Any:
-    media_type = content_type.partition(";")[0].strip().lower()
+def _parse_json(body: bytes, request: Request) -> Any:
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type != "application/json" and not media_type.endswith("+json"):
         detail = "Send the body as JSON, with the header `Content-Type: application/json`."
         raise Refusal(415, "unsupported_media_type", detail)
@@ -33,6 +33,7 @@ def _parse_json(body: bytes, content_type: str) -> Any:
         text = body if encoding == "utf-8" else body.decode(encoding).encode()
         brackets = outline(text)
         check_count(brackets)
+        check_values(text, brackets, request.app.state.runtime.settings.max_body_bytes)
         parsed = orjson.loads(text)
     except Refusal:
         raise
@@ -49,7 +50,7 @@ class _ReadRequest(Request):
     def __init__(self, request: Request, body: bytes) -> None:
         super().__init__(request.scope, request.receive)
         self._raw = body
-        self._parsed = _parse_json(body, request.headers.get("content-type", "")) if body else None
+        self._parsed = _parse_json(body, request) if body else None
 
     async def body(self) -> bytes:
         return self._raw

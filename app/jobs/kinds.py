@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from app.backtests import service as backtests
 from app.backtests.schemas import BacktestRequest
 from app.database import Database
-from app.forecasts.schemas import BatchSeries
+from app.forecasts.schemas import BatchSeries, ForecastOptions
 from app.forecasts.service import forecast_answer
 from app.http.responses import Row
 from app.jobs.schemas import AnyJob, BacktestJob, FitJob, ForecastJob, RefitJob
@@ -21,9 +21,9 @@ from core.errors import InputError, Notice, listing
 from core.families import fit, parse_spec
 from core.model.document import to_document
 from core.model.fitted import FittedModel
+from core.model.mixed import join_for
 from core.model.spec import Spec
 from core.series.data import SeriesData, read_series
-from core.series.panel import join
 
 Result = dict[str, Any]
 # Run in the transaction that records the result, so that it happens once.
@@ -67,10 +67,15 @@ def _forecast(
     horizon = (own and own.horizon) or job.horizon
     if horizon is None:
         raise InputError("invalid_request", "`horizon` is required, on the series or the job.")
-    series, notices = series_service.resolve(database, own or _SOURCES.validate_python(subject))
-    model = fit((own and own.model) or job.model, series)
-    future = own.future_regressors if own else None
-    return forecast_answer(model, model.forecast(horizon, job.levels, future), notices)
+    spec, source = (own and own.model) or job.model, own or _SOURCES.validate_python(subject)
+    series, notices = series_service.resolve(database, source, [spec])
+    model = fit(spec, series)
+    options = {name: getattr(job, name) for name in ForecastOptions.model_fields}
+    options["horizon"] = horizon
+    if own and own.future_regressors:
+        options["future_regressors"] = own.future_regressors
+    forecast = ForecastOptions.model_construct(**options).forecast(model)
+    return forecast_answer(model, forecast, notices)
 
 
 def _backtest(database: Database, job: BacktestJob, series: SeriesData | Any) -> Result:
@@ -89,8 +94,9 @@ def _refit(database: Database, job: RefitJob, model_id: str) -> Write:
 
 
 def _fit_stored(database: Database, names: list[str], spec: Spec, model_id: str | None) -> Write:
-    loaded = [series_service.load(database, name) for name in names]
-    keep = _keeper(fit(spec, join([(head.name, series) for head, series in loaded])), model_id)
+    loaded = series_service.load_several(database, names)
+    panel = join_for([spec], [(head.name, series) for head, series in loaded])
+    keep = _keeper(fit(spec, panel), model_id)
     heads = [head for head, _ in loaded]
     return lambda connection: keep(connection, heads, [])
 

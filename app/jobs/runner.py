@@ -9,20 +9,18 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
 
 import orjson
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 from sqlalchemy import Connection
 from sqlalchemy.exc import IntegrityError
 
 from app.database import UNAVAILABLE, Database
-from app.errors import Refusal, status_of
-from app.http.problems import invalid, problem
+from app.http.problems import problem, problem_of
 from app.http.responses import dump
 from app.jobs import chunks, kinds, store
 from app.jobs.chunks import Chunk
 from app.jobs.kinds import Result, Write
 from app.jobs.schemas import AnyJob, JobRequest
 from app.tables import job_results
-from core.errors import InputError
 
 Value = TypeVar("Value")
 
@@ -226,11 +224,7 @@ def _failure(subject: Any, status: int, code: str, detail: str) -> _Finished:
 
 
 def _failure_from(subject: Any, error: Exception) -> _Finished:
-    if isinstance(error, ValidationError):
-        error = invalid(error.errors())
-    elif isinstance(error, IntegrityError):
-        error = Refusal(404, "series_not_found", "The series was deleted during the fit.")
-    if isinstance(error, InputError):
-        return _failure(subject, status_of(error), error.code, error.detail)
-    log.error("Series %r of a job failed.", kinds.identity(subject), exc_info=error)
-    return _failure(subject, 500, "internal_error", "Statecast failed. Its log has the cause.")
+    if isinstance(error, IntegrityError):
+        return _failure(subject, 404, "series_not_found", "The series was deleted during the fit.")
+    named = f"Series {kinds.identity(subject)!r} of a job"
+    return _finished(subject, {"error": problem_of(error, named)})

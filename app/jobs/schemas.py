@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Discriminator, Field, SkipValidation, Tag
 
 from app.backtests.schemas import Models
-from app.forecasts.schemas import BatchSeries, Horizon, Levels
+from app.forecasts.schemas import BatchSeries, Conditions, FutureRegressors, Horizon, Levels, Seed
 from app.http.paging import Paged
 from app.http.problems import Problem
 from app.http.responses import Answer, Warned
@@ -55,6 +55,12 @@ class ForecastJob(Record):
     """For the series that give none of their own."""
     model: AnySpec = AutoSpec()
     levels: Levels = DEFAULT_LEVELS
+    future_regressors: FutureRegressors | None = None
+    """For the series that give none of their own."""
+    conditions: Conditions | None = None
+    parameter_uncertainty: Flag = False
+    """Widen the intervals by the uncertainty of the estimated parameters."""
+    seed: Seed = 0
 
 
 class FitJob(Record):

@@ -51,10 +51,7 @@ def fit_and_store(
     database: Database, names: str | list[str], spec: Spec, model_id: str | None = None
 ) -> dict[str, Any]:
     """A new model, or a new version of one. The fit holds no lock."""
-    loaded = [
-        series_service.load(database, name)
-        for name in ([names] if isinstance(names, str) else names)
-    ]
+    loaded = series_service.load_several(database, [names] if isinstance(names, str) else names)
     heads = [head for head, _ in loaded]
     model = families.fit(spec, join_for([spec], [(head.name, series) for head, series in loaded]))
     answer = {"model": model.summary(), "warnings": model.notices}

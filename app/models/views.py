@@ -11,6 +11,7 @@ from app.models.schemas import ComponentOptions, SimulationOptions
 from core.analysis.diagnostics import diagnose
 from core.arrays import Floats
 from core.errors import InputError, listing
+from core.limits import check_table
 from core.model import inspection
 from core.model.components import component_table, forecast_component_table
 from core.model.fitted import FittedModel
@@ -24,6 +25,7 @@ Payload = dict[str, Any]
 def _rows(model: FittedModel, columns: Mapping[str, Floats], start: int = 0) -> list[Row]:
     """From a position of the series on. With several series, a row for each at each time."""
     names, steps = model.series.names, len(next(iter(columns.values())))
+    check_table(steps * max(len(names), 1) * len(columns))
     keys = key_columns(model.series.grid.shifted(start), steps, names)
     shape = steps, max(len(names), 1)
     lists = (

@@ -1,6 +1,7 @@
 """Storing, appending to, reading and deleting series."""
 
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from core.errors import InputError, Notice, listing, quoted
 from core.model.mixed import join_for
 from core.model.spec import Spec
 from core.series.data import Rows, SeriesData, read_series
+from core.series.panel import gather
 from core.series.revision import apply_patches, read_patch
 from core.series.series import Series
 
@@ -38,6 +40,10 @@ def load(database: Database, name: str, as_of: int | None = None) -> tuple[Head,
     return head, series
 
 
+def load_several(database: Database, names: Iterable[str]) -> list[tuple[Head, Series]]:
+    return gather((load(database, name) for name in names), itemgetter(1))
+
+
 def resolve(
     database: Database,
     source: SeriesData | str | Sequence[NamedSeries | str],
@@ -52,7 +58,8 @@ def resolve(
     if isinstance(source, SeriesData):
         return read_series(source)
     names = [member if isinstance(member, str) else member.name for member in source]
-    members, notices = zip(*(resolve(database, member) for member in source), strict=True)
+    resolved = gather((resolve(database, member) for member in source), itemgetter(0))
+    members, notices = zip(*resolved, strict=True)
     panel = join_for(specs, list(zip(names, members, strict=True)))
     return panel, [n for own in notices for n in own]
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arima.sample import Sample, make_sample, undetermined
+from core import budget
+from core.arima.sample import Sample, make_sample, search_seconds, undetermined
 from core.arima.starts import starting_points
 from core.arima.structure import Structure
 from core.arrays import Floats
@@ -31,6 +32,7 @@ class Problem(NamedTuple):
         return -self.n_effective * (objective + LOG_2PI / 2)
 
     def maximise(self, structure: Structure, variance: float, *, thorough: bool) -> Minimum:
+        budget.check()
         minimum = self.sample.search(starting_points(structure, thorough), structure, variance)
         for _ in range(2):
             point = _flipped(minimum.point, structure)
@@ -64,6 +66,7 @@ def pose(values: Floats, regressors: Mapping[str, Floats], structure: Structure)
     names = list(regressors)
     rows = np.array([*regressors.values(), values])[:, found.start : found.stop]
     sample = make_sample(rows, gaps, structure.differencing, structure.width)
+    budget.expect(search_seconds(rows.shape[1], gaps, len(names), structure))
     white = sample.white()
     unknowns = white.shape[1] - len(rows)
     n_effective = len(white) - unknowns

@@ -52,6 +52,13 @@ def costs(length: int, gaps: int, regressors: int, width: int, lost: int) -> tup
     return differenced, general
 
 
+def search_seconds(length: int, gaps: int, regressors: int, structure: Structure) -> float:
+    """To within a factor of about four. Each moving-average term makes the search longer."""
+    each = min(costs(length, gaps, regressors, structure.width, structure.differencing.lost))
+    steps = 2 + sum(part.stop - part.start for part in structure.flippable)
+    return 8e-9 * (each + 50 * length) * structure.n_free * steps
+
+
 def make_sample(rows: Floats, gaps: int, differencing: Differencing, width: int) -> Sample:
     """`rows` holds each regressor and then the data, whose first and last values are observed."""
     length = rows.shape[1]

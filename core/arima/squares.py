@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy  # its submodules load on first use
 
+from core import budget
 from core.arima.kernels import AR, HELD, SEASONAL_AR
 from core.arima.structure import Structure
 from core.arrays import Floats
@@ -75,6 +76,7 @@ def minimise_squares(
         scale, wall = np.sqrt(np.mean(first**2)) or 1.0, np.full(len(first), WALL)
 
         def scaled(point: Floats, scale: float = scale, wall: Floats = wall) -> Floats:
+            budget.check()
             found = residuals(point)
             return wall if found is None else found / scale
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 from core.bayes.conjugate import (
     InverseGamma,
@@ -60,7 +61,7 @@ def sample_factors(model: ConditionedFactors, priors: FactorPriors, spec: Bayesi
             variances=(best.variances + 0.01) * rng.lognormal(0, 0.3, best.variances.shape),
             ar=best.ar * rng.uniform(0.7, 1) ** np.arange(1, layout.lags + 1),
         )
-        for index in range(-spec.warmup, spec.length):
+        for index in budget.paced(range(-spec.warmup, spec.length)):
             parameters = sweep(density, priors, parameters, rng)
             if index >= 0:
                 left, _, right = np.linalg.svd(parameters.loadings.T @ best.loadings)

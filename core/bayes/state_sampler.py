@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 from core.bayes.conjugate import accepted, draw_inverse_wishart, draw_normal, log_normal
 from core.bayes.metropolis import Proposal
@@ -63,7 +64,7 @@ def sample_states(target: Target, spec: BayesianSpec) -> Floats:
     def run(length: int) -> Floats:
         draws = np.empty((spec.chains, length, len(target.names)))
         for chain, rng in enumerate(generators):
-            for index in range(length):
+            for index in budget.paced(range(length)):
                 positions[chain] = sweep(target, positions[chain], proposal, rng)
                 draws[chain, index] = positions[chain].point
         return draws

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 from core.decomposition.loess import loess, low_pass, robustness
 from core.errors import InputError
@@ -108,6 +109,7 @@ def check_work(length: int, period: int, windows: tuple[int, int, int], passes: 
             f"STL with period {period} and {passes} passes over {length} points would take too "
             "long. Use fewer points, shorter windows, or fewer passes.",
         )
+    budget.expect(1e-9 * length * reach * passes)
 
 
 def fill_gaps(values: Floats, period: int) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from core import budget
 from core.arrays import Floats
 
 
@@ -26,6 +27,7 @@ def separable_minimum(
     """`problem` gives a design and a target. The best from all starts, within +-`bound`."""
 
     def at(point: Floats, converged: bool = True) -> Minimum:
+        budget.check()
         design, target = problem(point)
         linear = np.asarray(np.linalg.lstsq(design, target, rcond=None)[0], np.float64)
         return Minimum(point, linear, target - design @ linear, converged)

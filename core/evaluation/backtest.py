@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from core import budget
 from core.arima.spec import MAX_DIFFERENCES, ArimaSpec
 from core.arrays import Floats
 from core.errors import InputError, Notice
@@ -76,7 +77,7 @@ def walk(
 ) -> Iterator[tuple[FittedModel, Forecast] | InputError]:
     """The model and its forecast at each origin."""
     model = None
-    for origin in origins:
+    for origin in budget.paced(origins):
         try:
             known = plan.training(history, origin)
             model = first_model(known) if plan.refit or model is None else model.advance(known)

@@ -7,6 +7,7 @@ search. The covariance of the factors' shocks is left free, which makes both far
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 from core.factors.density import (
     Density,
@@ -56,6 +57,7 @@ class Search:
         return point_at(parameters, (shocks + shocks.T) / 2)
 
     def expect(self, vector: Floats) -> tuple[Point, float, Sums] | None:
+        budget.check()
         point = self.point(vector)
         found = point and self.density.integrate(point)
         return (point, *found) if point and found else None

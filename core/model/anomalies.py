@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 from core.errors import InputError
 from core.model.effects import AdjustedSpec
@@ -34,6 +35,7 @@ def anomalies(model: FittedModel, level: float = DEFAULT_LEVEL) -> list[dict[str
     passes, start, accepted = 0, 0, set()
     while len(beyond := np.flatnonzero(np.abs(errors[start:]) > limit * deviations[start:])):
         at = start + int(beyond[0])
+        budget.check()
         if passes >= min(MOST_PASSES, max(3, 5e6 / values.size)):
             found |= {start + int(i): (errors[start + i], deviations[start + i]) for i in beyond}
             break

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from core.arrays import Floats
+from core.limits import check_table
 from core.model.family import Conditioned, Part, View
 from core.model.fitted import FittedModel
 from core.model.forecast import bound_names, checked_levels, normal_scores
@@ -112,6 +113,7 @@ class _Table:
         mapper = mapper or self.inverse
         self.columns[name] = mapper(part.means)
         if part.variances is not None:
+            check_table(part.means.size * (len(self.columns) + 2 * len(self.levels)))
             scores = normal_scores(self.levels)[1:]
             for bound, score in zip(bound_names(self.levels), scores, strict=True):
                 self.columns[f"{name}_{bound}"] = mapper(

@@ -9,6 +9,7 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.errors import InputError, Notice, listing
 from core.lazy import lazy
+from core.limits import check_table
 from core.model.calibration import Calibrated
 from core.model.effects import with_effects
 from core.model.estimate import Estimate
@@ -142,6 +143,7 @@ class FittedModel:
         seed: int = 0,
     ) -> Forecast:
         levels = checked_levels(tuple(levels))
+        check_table(horizon * len(self.series.names) * (1 + 2 * len(levels)))
         reach, columns, steps = self.future(horizon, future_regressors)
         with np.errstate(over="ignore", invalid="ignore"):  # `finish` refuses what overflows
             predictive = self.predictive(reach, columns, seed if parameter_uncertainty else None)

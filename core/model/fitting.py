@@ -12,6 +12,7 @@ from typing import Annotated, Any, Union
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, TypeAdapter, WithJsonSchema
 
+from core import budget
 from core.errors import InputError, listing
 from core.model.calibration import standardised, summarise_errors
 from core.model.document import Document, from_document
@@ -85,6 +86,7 @@ def takes_several(spec: Spec) -> bool:
 
 
 def fit(spec: Spec, series: Series) -> FittedModel:
+    budget.check()
     family = _families[spec.type]
     if series.names and not family.multivariate:
         able = [name for name, other in _families.items() if other.multivariate]
@@ -122,7 +124,7 @@ def _fit_calibrated(spec: Spec, series: Series) -> FittedModel:
     horizon = options.horizon or min(max(round(series.periods[0]), 6), 24)
     origins = np.unique(np.linspace((stop + 1) // 2, stop - 1, options.windows).astype(int))
     errors = np.full((len(origins), horizon), np.nan)
-    for row, origin in zip(errors, origins.tolist(), strict=True):
+    for row, origin in zip(errors, budget.paced(origins.tolist()), strict=True):
         later = inner.part(origin, origin + horizon)
         future = {name: list(np.nan_to_num(x)) for name, x in later.regressors.items()}
         with contextlib.suppress(InputError):

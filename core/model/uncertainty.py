@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from core import budget
 from core.model.family import Conditioned, Part
 from core.model.predictive import Gaussian, Predictive
 
@@ -20,6 +21,7 @@ def with_parameter_uncertainty(
     centre = parts_of(model)
     totals = {name: np.zeros_like(part.means) for name, part in centre.items()}
     for drawn in model.parameter_draws(DRAWS, np.random.default_rng(seed)):
+        budget.check()
         for name, (means, variances) in parts_of(drawn).items():
             if name in totals:
                 totals[name] += (means - centre[name].means) ** 2

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 
 MEMORY = 20
@@ -41,6 +42,7 @@ def ascend(objective: Objective, point: Floats, tolerance: float, most: int) -> 
     pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
     values = [here.value]
     for iteration in range(most):
+        budget.check()
         direction = _direction(here, pairs)
         promise = float(direction @ here.gradient)
         if promise < tolerance and values[-1] - values[-4:][0] < tolerance:

@@ -1,14 +1,33 @@
 """Several series side by side, for a multivariate model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Ints
 from core.errors import InputError, listing
+from core.limits import MAX_CELLS
 from core.series.frequency import frequency_name
 from core.series.series import Series, blank_columns
+
+Item = TypeVar("Item")
+
+
+def gather(items: Iterable[Item], series_of: Callable[[Item], Series]) -> list[Item]:
+    """Members that are read one by one, and refused before they fill the memory."""
+    found, numbers = [], 0
+    for item in items:
+        series = series_of(item)
+        # Twice a panel's limit, since members may repeat each other's regressors.
+        if (numbers := numbers + len(series) * (1 + len(series.regressors))) > 2 * MAX_CELLS:
+            raise InputError(
+                "too_many_points",
+                f"These series hold more than the limit of {2 * MAX_CELLS} numbers between them.",
+            )
+        found.append(item)
+    return found
 
 
 def join(members: Sequence[tuple[str, Series]]) -> Series:
@@ -25,13 +44,15 @@ def join(members: Sequence[tuple[str, Series]]) -> Series:
         raise InputError("incompatible_series", f"'{early}' ends before '{late}' starts.")
 
     start, stop = min(s.start for s in spans.values()), max(s.stop for s in spans.values())
-    values = blank_columns(len(names) - 1, stop - start)
-    regressors: dict[str, Floats] = {}
+    pooled_names = dict.fromkeys(name for _, series in members for name in series.regressors)
+    columns = blank_columns(len(names) - 1 + len(pooled_names), stop - start)
+    values = columns[: len(names)]
+    regressors = dict(zip(pooled_names, columns[len(names) :], strict=True))
     for row, (name, series) in zip(values, members, strict=True):
         own = slice(spans[name].start - start, spans[name].stop - start)
         row[own] = series.values
         for regressor, column in series.regressors.items():
-            pooled = regressors.setdefault(regressor, np.full(stop - start, np.nan))[own]
+            pooled = regressors[regressor][own]
             if (np.abs(pooled - column) > 0).any():
                 raise InputError(
                     "incompatible_series",

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats, Ints
 from core.errors import InputError
 from core.lazy import lazy
@@ -217,6 +218,7 @@ def _typical_by_series(system: System) -> Floats:
 def _run(
     system: System, columns: Floats, readout: Floats, means: Floats, covariance: Floats
 ) -> Filtered:
+    budget.check()
     n, p, c = columns.shape
     k, m = readout.shape[1:]
     if n * (p + k) * (c + m) > 2 * MAX_CELLS:

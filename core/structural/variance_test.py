@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from core import budget
 from core.errors import InputError, listing, quoted
 from core.limits import MAX_OPERATIONS
 from core.model.estimate import Estimate
@@ -77,7 +78,7 @@ def variance_test(
         paths = simulate(form.system, len(series), draws, np.random.default_rng(seed))[0][:, 0]
         fakes = (
             replace(series, values=path + form.intercepts[:, 0] + 0 * series.values)
-            for path in paths.T
+            for path in budget.paced(paths.T)
         )
         beyond = sum(compare(fake)[0] >= statistic for fake in fakes)
         p_value, method = (beyond + 1) / (draws + 1), "simulation"

@@ -11,7 +11,7 @@ from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
 from sqlalchemy.exc import OperationalError
 
-from app.auth import keys
+from app.auth import keys, main_key
 from app.forecasts import service
 from app.http import limits
 from app.main import create_app
@@ -64,13 +64,34 @@ def test_without_a_key_other_pages_are_refused(client):
         refusal(client.get("/v1/series", headers=headers), 403, "origin_not_allowed")
 
 
-def test_depth_and_rate_are_limited(sqlite_url):
-    settings = Settings(database_url=sqlite_url, max_requests_per_minute=1)
-    with TestClient(create_app(settings)) as client:
-        deep = {"content": "[" * 33 + "]" * 33, "headers": {"content-type": "application/json"}}
-        refusal(client.post("/v1/forecast", **deep), 400, "body_too_deep")
-        refusal(limited := client.get("/v1/series"), 429, "rate_limited")
-        assert int(limited.headers["retry-after"]) > 0
+def test_each_key_has_a_rate_of_its_own(sqlite_url):
+    with serving(sqlite_url, max_requests_per_minute=2) as client:
+        database = client.app.state.runtime.database
+        for key in [keys.create(database, name, read_only=True) for name in "ab"]:
+            for _ in "12":
+                ok(client.get("/v1/series", auth=("", key)))
+            refusal(limited := client.get("/v1/jobs", auth=("", key)), 429, "rate_limited")
+            assert 0 < int(limited.headers["retry-after"]) <= 30
+
+
+def test_guessing_the_main_key_is_slow(sqlite_url, monkeypatch):
+    monkeypatch.setattr(main_key, "GUESSES_PER_MINUTE", 2)
+    with serving(sqlite_url, api_key="secret") as client:
+        named = keys.create(client.app.state.runtime.database, "named", read_only=True)
+
+        def sending(key, client=client):
+            return client.get("/v1/series", headers={"authorization": f"Bearer {key}"})
+
+        for _ in range(5):  # an old key that a dashboard goes on sending
+            refusal(sending("old"), 401, "unauthorized")
+            refusal(client.get("/v1/series"), 401, "unauthorized")
+            ok(sending("secret"))
+        refusal(sending("guess"), 401, "unauthorized")
+        for key in "another", "secret":
+            refusal(limited := sending(key), 429, "rate_limited")
+            assert 0 < int(limited.headers["retry-after"]) <= 30
+        ok(sending(named))
+        ok(sending("secret", TestClient(client.app, client=("127.0.0.2", 1))))
 
 
 def test_every_route_is_guarded_and_limited_unless_it_is_listed_as_open(sqlite_url):

@@ -150,3 +150,27 @@ def test_a_worker_that_is_leaving_takes_no_other_chunk(api, database):
     worker.retire()
     assert not worker.run()
     assert claim(database, "next").attempts == 1
+
+
+def test_a_fit_that_runs_too_long_is_stopped_and_fails_alone(api, database, monkeypatch):
+    class Ended(BaseException):
+        pass
+
+    work, abandoned = runner.kinds.work, threading.Event()
+
+    def endless(database, job, subject):
+        if subject["id"] == "s1":
+            monkeypatch.setattr(runner, "LONGEST_FIT_SECONDS", 0)
+            assert abandoned.wait(60)
+            raise Ended
+        return work(database, job, subject)
+
+    monkeypatch.setattr(runner.kinds, "work", endless)
+    monkeypatch.setattr(runner, "SLICE_SECONDS", 3600)
+    monkeypatch.setattr("app.jobs.service.FEWEST_CHUNKS", 1)
+    job = submit(api, series=many(3), horizon=1, model=NAIVE)
+    with pytest.raises(Ended):
+        runner.Runner(database, 0.2, abandoned.set).run()
+    monkeypatch.undo()
+    codes = [each.get("error", {}).get("code") for each in finish(api, job)]
+    assert codes == [None, "too_slow", None]

@@ -1,10 +1,10 @@
 """Jobs, with their chunks run by hand."""
 
 import httpx
+import numpy as np
 import pytest
 
 from app.client import Client
-from app.jobs import chunks
 from tests.support.http import column, ok, refusal
 from tests.support.jobs import NAIVE, finish, many, runner_of, submit, without_workers
 
@@ -52,13 +52,34 @@ def test_idempotency_and_cancellation(api):
     refusal(api.get(job), 404, "job_not_found")
 
 
-def test_a_series_that_keeps_killing_its_worker_fails(api):
-    job = submit(api, series=many(1), horizon=1, model=NAIVE)
-    for _ in range(4):
-        with api.app.state.runtime.database.write() as connection:
-            assert chunks.claim(connection, "doomed", 60)
-            chunks.release(connection, "doomed", blameless=False)
-    assert finish(api, job)[0]["error"]["code"] == "worker_lost"
+def test_a_job_models_months_with_quarters_and_takes_a_forecasts_options(api):
+    rng = np.random.default_rng(0)
+    common = rng.normal(size=60)
+    for name, freq, step in ("a", "MS", 1), ("b", "MS", 1), ("q", "QS", 3):
+        values = (common + rng.normal(size=60))[step - 1 :: step].tolist()
+        ok(
+            api.put(
+                f"/v1/series/{name}", json={"values": values, "start": "2020-01", "freq": freq}
+            ),
+            201,
+        )
+    mixed = {"series": [["a", "b", "q"]], "model": {"type": "dynamic_factor"}}
+    (fitted,) = finish(api, submit(api, kind="fit", **mixed))
+    (refitted,) = finish(api, submit(api, kind="refit", models=[fitted["model_id"]]))
+    assert (refitted["version"], refitted["model"]) == (2, fitted["model"])
+
+    var = {"series": [["a", "b"]], "model": {"type": "var", "lags": 1}}
+    price = {"values": common.tolist(), "regressors": {"x": rng.normal(size=60).tolist()}}
+    ok(api.put("/v1/series/p", json=price), 201)
+    for body in (
+        mixed,
+        var | {"conditions": {"a": [9]}},
+        var | {"parameter_uncertainty": True, "seed": 3},
+        {"series": ["p"], "model": {"type": "arima"}, "future_regressors": {"x": [1, 2, 3]}},
+    ):
+        (result,) = finish(api, submit(api, horizon=3, **body))
+        request = body | {"series": body["series"][0], "horizon": 3}
+        assert result == {"id": result["id"], **ok(api.post("/v1/forecast", json=request))}
 
 
 def test_the_client_follows_a_job(api):

@@ -1,6 +1,7 @@
 """Schemathesis over the whole OpenAPI document: no 500, and no answer that it does not describe.
 
 STATECAST_TEST_FUZZ_CASES (for each operation and mode) and STATECAST_TEST_FUZZ_SEED search further.
+STATECAST_TEST_FUZZ_DATABASE=postgresql searches on that.
 """
 
 import os
@@ -23,6 +24,7 @@ from tests.support.http import ok, refusal
 
 CASES = int(os.environ.get("STATECAST_TEST_FUZZ_CASES", "2"))
 SEED = int(os.environ.get("STATECAST_TEST_FUZZ_SEED", "0"))
+DATABASE = os.environ.get("STATECAST_TEST_FUZZ_DATABASE", "sqlite")
 CHECKS = [
     schemathesis.checks.not_a_server_error,
     checks.status_code_conformance,
@@ -149,9 +151,11 @@ def store_models(client):
 
 
 @pytest.fixture
-def schema(sqlite_url, monkeypatch):
+def schema(request, monkeypatch):
     monkeypatch.setattr("app.main.warm_up", lambda done: done())
-    app = create_app(Settings(database_url=sqlite_url, job_workers=1))
+    app = create_app(
+        Settings(database_url=request.getfixturevalue(f"{DATABASE}_url"), job_workers=1)
+    )
     store_models(TestClient(app))
     yield schemathesis.openapi.from_asgi("/openapi.json", app)
     shutdown_lifespans()

@@ -24,19 +24,6 @@ def operations(client):
             yield method.upper(), path, operation
 
 
-def test_with_a_key_every_v1_route_needs_it(sqlite_url):
-    with TestClient(create_app(Settings(database_url=sqlite_url, api_key="secret"))) as client:
-        guarded = [
-            (method, path) for method, path, _ in operations(client) if path.startswith("/v1")
-        ]
-        assert len(guarded) > 10
-        for method, path in guarded:
-            for headers in {}, {"authorization": "Bearer secre"}, {"authorization": "secret"}:
-                refusal(client.request(method, path, headers=headers), 401, "unauthorized")
-        assert ok(client.get("/v1/series", headers={"authorization": "Bearer secret"}))
-        assert ok(client.get("/healthz"))
-
-
 def test_a_large_body_is_refused_whether_or_not_it_declares_its_size(sqlite_url):
     with TestClient(create_app(Settings(database_url=sqlite_url, max_body_bytes=2000))) as client:
         for content in b" " * 2001, iter([b" " * 1500] * 2):

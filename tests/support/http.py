@@ -51,13 +51,9 @@ def server(
 ):
     """Yields the process and a client, once `until` answers."""
     port = free_port()
+    program = command if isinstance(command, tuple) else [command]
     process = subprocess.Popen(
-        [
-            *([command] if isinstance(command, str | Path) else command),
-            "serve",
-            "--port",
-            str(port),
-        ],
+        [*program, "serve", "--port", str(port)],
         env=os.environ | {"STATECAST_DATABASE_URL": database_url} | env,
         stdout=log,
         stderr=log,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 from core.numerics.gaps import interpolated
 from core.smoothing.ets.filter import Model
@@ -87,6 +88,7 @@ def maximise(
     variance = fixed.get("sigma2", 0.0) / (1 if forms[0].relative else unit**2)
     settings = y, len(known), compounds, variance, TOLERANCE / len(known)
     results = np.full((len(tasks), RESULT), math.inf)
+    budget.expect(2e-5 * len(y))
     search(*settings, tasks, points, results, room_for(len(y), points.shape[1]))
     if len(failed := np.flatnonzero(results[:, BEST] == math.inf)):
         # A start that predicts below 0 has no likelihood. A flat one rarely does.
