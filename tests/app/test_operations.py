@@ -1,5 +1,6 @@
 """The commands of an operator, and the log."""
 
+import io
 import json
 import logging
 import sqlite3
@@ -7,6 +8,7 @@ from contextlib import closing
 
 import pytest
 from fastapi.testclient import TestClient
+from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 from typer.testing import CliRunner
 
@@ -14,12 +16,14 @@ from app.auth import keys
 from app.cli import cli
 from app.database import Database, schema_revision
 from app.main import create_app
+from app.operations import observer
 from app.operations.logs import Formatter
 from app.settings import Settings
 from app.tables import metadata
 from tests.support.http import ok, refusal, server, stored_model
+from tests.support.jobs import NAIVE, finish, many, submit, without_workers
 
-SERIES, NAIVE = {"values": [1, 3, 2, 5]}, {"type": "naive"}
+SERIES = {"values": [1, 3, 2, 5]}
 
 
 @pytest.fixture(autouse=True)
@@ -182,3 +186,51 @@ def test_a_failure_is_logged_without_its_secrets():
     event = json.loads(Formatter(as_json=True, secret="my-own-key").format(record))
     hidden = "sck_*** *** amqp://u:***@broker/ postgresql://db/a?password=***&b=1"
     assert (event["message"], event["exception"]) == (hidden, f"OSError: {hidden}")
+
+
+def test_a_request_has_one_id_in_its_answer_and_in_every_line_of_its_log(client, monkeypatch):
+    def broken(*_):
+        raise ZeroDivisionError
+
+    handler, logger = logging.StreamHandler(log := io.StringIO()), logging.getLogger("statecast")
+    handler.setFormatter(Formatter(as_json=True))
+    monkeypatch.setattr(logger, "handlers", [handler])
+    monkeypatch.setattr(observer.log, "isEnabledFor", lambda _: True)
+    monkeypatch.setattr("app.forecasts.service.fit", broken)
+    body = {"series": SERIES, "horizon": 1}
+    failed = client.post("/v1/forecast", json=body, headers={"x-request-id": "trace-1"})
+    refusal(failed, 500, "internal_error")
+    made = client.get("/v1/series", headers={"x-request-id": "not plain"}).headers["x-request-id"]
+    events = [json.loads(line) for line in log.getvalue().splitlines() if "request_id" in line]
+    assert [(event["request_id"], event.get("status")) for event in events] == [
+        (failed.headers["x-request-id"], None),
+        ("trace-1", 500),
+        (made, 200),
+    ]
+    assert "ZeroDivisionError" in events[0]["exception"]
+    assert made.isalnum()
+
+
+def test_metrics_count_requests_by_route_and_jobs_by_status(sqlite_url):
+    with without_workers(sqlite_url) as api:
+        finish(api, submit(api, series=many(1), horizon=1, model=NAIVE))
+        submit(api, series=many(3), horizon=1, model=NAIVE)
+        for path in "/v1/series/a", "/v1/series/b", "/nowhere":
+            api.get(path)
+        families = text_string_to_metric_families(api.get("/metrics").text)
+    found = {
+        (sample.name, *(value for _, value in sorted(sample.labels.items()))): sample.value
+        for family in families
+        for sample in family.samples
+    }
+    expected = {
+        ("statecast_requests_total", "GET", "/v1/series/{name}", "404"): 2,
+        ("statecast_requests_total", "GET", "other", "404"): 1,
+        ("statecast_request_seconds_count", "POST", "/v1/jobs"): 2,
+        ("statecast_requests_in_progress",): 1,
+        ("statecast_jobs", "completed"): 1,
+        ("statecast_jobs", "queued"): 1,
+        ("statecast_job_series_waiting",): 3,
+        ("statecast_database_up",): 1,
+    }
+    assert {key: found.get(key) for key in expected} == expected
