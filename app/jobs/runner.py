@@ -1,26 +1,20 @@
 """Running one chunk. The local pool and Celery both come here."""
 
-import logging
 import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import TypeVar
 
 import orjson
 from pydantic import TypeAdapter
-from sqlalchemy import Connection
-from sqlalchemy.exc import IntegrityError
 
 from app.database import UNAVAILABLE, Database
-from app.http.problems import problem, problem_of
-from app.http.responses import dump
 from app.jobs import chunks, kinds, store
 from app.jobs.chunks import Chunk
-from app.jobs.kinds import Result, Write
+from app.jobs.recording import Finished, Outcome, failure, failure_from, finished, record
 from app.jobs.schemas import AnyJob, JobRequest
-from app.tables import job_results
 
 Value = TypeVar("Value")
 
@@ -33,14 +27,7 @@ LONGEST_FIT_SECONDS = 20 * 60
 ATTEMPTS_TOGETHER = 2
 ATTEMPTS_ALONE = 4
 
-log = logging.getLogger("statecast.jobs")
 _REQUEST: TypeAdapter[AnyJob] = TypeAdapter(JobRequest)
-
-
-class _Finished(NamedTuple):
-    body: bytes
-    failed: bool
-    header: list[str]
 
 
 class Runner:
@@ -92,9 +79,9 @@ class Runner:
             self._record(chunk, [], split=True)
         elif lost >= ATTEMPTS_ALONE:
             detail = f"The worker died {lost} times on this series. It may be out of memory."
-            self._record(chunk, [_failure(chunk.subjects[0], 500, "worker_lost", detail)])
+            self._record(chunk, [failure(chunk.subjects[0], 500, "worker_lost", detail)])
         elif options := _patiently(lambda: self._options(chunk)):
-            outcomes: list[_Finished | Write] = []
+            outcomes: list[Outcome] = []
             with self._leased(chunk, outcomes):
                 self._work(chunk, options, outcomes)
             self._record(chunk, outcomes)
@@ -110,32 +97,32 @@ class Runner:
                 store.mark_running(connection, job.id)
         return options
 
-    def _work(self, chunk: Chunk, options: bytes, outcomes: list[_Finished | Write]) -> None:
+    def _work(self, chunk: Chunk, options: bytes, outcomes: list[Outcome]) -> None:
         deadline, size = time.monotonic() + SLICE_SECONDS, 0
         job = None
         for subject in chunk.subjects:
             try:
                 job = job or _REQUEST.validate_python(orjson.loads(options))
                 made = _patiently(lambda: kinds.work(self.database, job, subject))  # noqa: B023
-                outcome = made if callable(made) else _finished(subject, made)
+                outcome = made if callable(made) else finished(subject, made)
             except UNAVAILABLE:
                 raise
             except Exception as error:
-                outcome = _failure_from(subject, error)
+                outcome = failure_from(subject, error)
             outcomes.append(outcome)
-            size += len(outcome.body) if isinstance(outcome, _Finished) else 0
+            size += len(outcome.body) if isinstance(outcome, Finished) else 0
             if time.monotonic() > deadline or size > SLICE_BYTES:
                 return
 
     @contextmanager
-    def _leased(self, chunk: Chunk, outcomes: list[_Finished | Write]) -> Iterator[None]:
+    def _leased(self, chunk: Chunk, outcomes: list[Outcome]) -> Iterator[None]:
         over, started = threading.Event(), time.monotonic()
 
         def wanted() -> bool:
             if time.monotonic() - started > LONGEST_FIT_SECONDS:
                 done = list(outcomes)
                 detail = f"The fit was stopped after {LONGEST_FIT_SECONDS / 60:g} minutes."
-                slow = [_failure(each, 422, "too_slow", detail) for each in chunk.subjects]
+                slow = [failure(each, 422, "too_slow", detail) for each in chunk.subjects]
                 self._record(chunk, [*done, *slow[len(done) :][:1]])
                 return False
             with self.database.write() as connection:
@@ -156,39 +143,12 @@ class Runner:
             over.set()
             watcher.join()
 
-    def _record(
-        self, chunk: Chunk, outcomes: list[_Finished | Write], *, split: bool = False
-    ) -> None:
+    def _record(self, chunk: Chunk, outcomes: list[Outcome], *, split: bool = False) -> None:
         def transaction() -> None:
             with self.database.write() as connection:
-                job = store.lookup(connection, chunk.job_id, lock=True)
-                if job is None or not chunks.remove(connection, chunk):
-                    return
-                rest, at = chunk.subjects[len(outcomes) :], chunk.position + len(outcomes)
-                parts = [[each] for each in rest] if split else [rest] if rest else []
-                chunks.add(connection, job.id, enumerate(parts, at))
-                pairs = zip(chunk.subjects, outcomes, strict=False)
-                finished = [_written(connection, *pair) for pair in pairs]
-                _add_results(connection, job, chunk.position, finished)
+                record(connection, chunk, outcomes, split=split)
 
         _patiently(transaction)
-
-
-def _add_results(
-    connection: Connection, job: store.Job, position: int, finished: list[_Finished]
-) -> None:
-    rows = [
-        {"job_id": job.id, "position": at, "failed": each.failed, "body": each.body}
-        for at, each in enumerate(finished, position)
-    ]
-    if rows:
-        connection.execute(job_results.insert(), rows)
-    names = dict.fromkeys([*job.header, *(name for each in finished for name in each.header)])
-    failed = job.failed + sum(each.failed for each in finished)
-    job = store.change(connection, job, done=job.done + len(rows), failed=failed, header=[*names])
-    if job.done == job.total:
-        store.end(connection, job, "completed")
-        log.info("Job %s completed: %d series, of which %d failed.", job.id, job.total, job.failed)
 
 
 def _patiently(step: Callable[[], Value]) -> Value:
@@ -199,32 +159,3 @@ def _patiently(step: Callable[[], Value]) -> Value:
         except UNAVAILABLE:
             time.sleep(wait)
     return step()
-
-
-def _written(connection: Connection, subject: Any, outcome: _Finished | Write) -> _Finished:
-    if isinstance(outcome, _Finished):
-        return outcome
-    try:
-        with connection.begin_nested():
-            return _finished(subject, outcome(connection))
-    except UNAVAILABLE:
-        raise
-    except Exception as error:
-        return _failure_from(subject, error)
-
-
-def _finished(subject: Any, result: Result) -> _Finished:
-    body = dump({"id": kinds.identity(subject), **result})
-    header = dict.fromkeys(name for row in kinds.flat_rows(orjson.loads(body)) for name in row)
-    return _Finished(body, "error" in result, list(header))
-
-
-def _failure(subject: Any, status: int, code: str, detail: str) -> _Finished:
-    return _finished(subject, {"error": problem(status, code, detail)})
-
-
-def _failure_from(subject: Any, error: Exception) -> _Finished:
-    if isinstance(error, IntegrityError):
-        return _failure(subject, 404, "series_not_found", "The series was deleted during the fit.")
-    named = f"Series {kinds.identity(subject)!r} of a job"
-    return _finished(subject, {"error": problem_of(error, named)})

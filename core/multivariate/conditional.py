@@ -13,6 +13,7 @@ import scipy
 from core.analysis.deterministic import position_in
 from core.arrays import Floats
 from core.errors import InputError, Notice
+from core.limits import check_table
 from core.model.family import Conditioned, Regressors
 from core.model.fitted import FittedModel
 from core.model.forecast import Forecast, checked_levels, finish, in_units
@@ -47,6 +48,7 @@ def conditional_forecast(
             "unsupported", "`conditions` are for a model of several series. Use regressors for one."
         )
     inner, levels = state_space_of(model, "conditional forecasts"), checked_levels(tuple(levels))
+    check_table(horizon * len(model.series.names) * (1 + 2 * len(levels)))
     _, future, _ = model.future(horizon, future_regressors)
     given = _table(model, conditions, horizon)
     known = model.transform_pair()[0](given)

@@ -14,11 +14,10 @@ from sqlalchemy.exc import OperationalError
 from app.auth import keys, main_key
 from app.forecasts import service
 from app.http import limits
-from app.main import create_app
-from app.settings import Settings
 from tests.support.http import ok, refusal, stored_model
+from tests.support.jobs import NAIVE, without_workers
 
-SERIES, NAIVE = {"values": [1, 3, 2, 5]}, {"type": "naive"}
+SERIES = {"values": [1, 3, 2, 5]}
 FILE = b"date,v\n2024-01-01,1\n2024-02-01,2\n2024-03-01,3\n"
 # Written out, so that opening another route takes a change here too.
 OPEN = {
@@ -30,10 +29,6 @@ OPEN = {
     "/healthz",
     "/readyz",
 }
-
-
-def serving(url, **settings):
-    return TestClient(create_app(Settings(database_url=url, job_workers=0, **settings)))
 
 
 def test_keys_and_links(store):
@@ -65,7 +60,7 @@ def test_without_a_key_other_pages_are_refused(client):
 
 
 def test_each_key_has_a_rate_of_its_own(sqlite_url):
-    with serving(sqlite_url, max_requests_per_minute=2) as client:
+    with without_workers(sqlite_url, max_requests_per_minute=2) as client:
         database = client.app.state.runtime.database
         for key in [keys.create(database, name, read_only=True) for name in "ab"]:
             for _ in "12":
@@ -76,7 +71,7 @@ def test_each_key_has_a_rate_of_its_own(sqlite_url):
 
 def test_guessing_the_main_key_is_slow(sqlite_url, monkeypatch):
     monkeypatch.setattr(main_key, "GUESSES_PER_MINUTE", 2)
-    with serving(sqlite_url, api_key="secret") as client:
+    with without_workers(sqlite_url, api_key="secret") as client:
         named = keys.create(client.app.state.runtime.database, "named", read_only=True)
 
         def sending(key, client=client):
@@ -95,7 +90,7 @@ def test_guessing_the_main_key_is_slow(sqlite_url, monkeypatch):
 
 
 def test_every_route_is_guarded_and_limited_unless_it_is_listed_as_open(sqlite_url):
-    with serving(sqlite_url, api_key="secret", max_body_bytes=2000) as client:
+    with without_workers(sqlite_url, api_key="secret", max_body_bytes=2000) as client:
         key = {"authorization": "Bearer secret"}
         client.headers.update(key)
         model = stored_model(client, SERIES, NAIVE)
@@ -134,7 +129,7 @@ def test_a_listed_origin_may_use_the_service_and_no_other(sqlite_url):
         "access-control-request-method": "PUT",
         "access-control-request-headers": "authorization",
     }
-    with serving(sqlite_url, cors_origins="https://A.example/") as client:
+    with without_workers(sqlite_url, cors_origins="https://A.example/") as client:
         for answer in (
             client.options("/v1/series/y", headers=listed | asking),
             client.put("/v1/series/y", json=SERIES, headers=listed),
@@ -153,9 +148,9 @@ def test_a_listed_origin_may_use_the_service_and_no_other(sqlite_url):
 
 def test_any_origin_means_any_that_sends_a_key(sqlite_url):
     page = page_on("https://a.example")
-    with serving(sqlite_url, cors_origins="*") as client:
+    with without_workers(sqlite_url, cors_origins="*") as client:
         refusal(client.get("/v1/series", headers=page), 403, "origin_not_allowed")
-    with serving(sqlite_url, cors_origins="*", api_key="secret") as client:
+    with without_workers(sqlite_url, cors_origins="*", api_key="secret") as client:
         refusal(answer := client.get("/v1/series", headers=page), 401, "unauthorized")
         assert answer.headers["access-control-allow-origin"] == "*"
         ok(client.get("/v1/series", headers=page | {"authorization": "Bearer secret"}))
@@ -180,7 +175,7 @@ def test_a_full_server_says_when_to_retry_and_recovers(sqlite_url, monkeypatch, 
     monkeypatch.setattr(limits, "LEAST_ROOM_BYTES", 0)
     monkeypatch.setattr(limits, "BODIES_AT_ONCE", 1)
     body = json.dumps({"series": SERIES, "model": NAIVE, "horizon": 1}).encode().ljust(1500)
-    with serving(sqlite_url, **settings) as client, ThreadPoolExecutor(1) as pool:
+    with without_workers(sqlite_url, **settings) as client, ThreadPoolExecutor(1) as pool:
         client.headers["content-type"] = "application/json"
         first = pool.submit(client.post, "/v1/forecast", content=body)
         try:
@@ -200,7 +195,10 @@ def test_a_database_that_is_down_is_a_503_and_opens_nothing(sqlite_url, monkeypa
     def down():
         raise OperationalError(None, None, OSError("down"))
 
-    with serving(sqlite_url, api_key="secret") as keyed, serving(sqlite_url) as keyless:
+    with (
+        without_workers(sqlite_url, api_key="secret") as keyed,
+        without_workers(sqlite_url) as keyless,
+    ):
         for client in keyed, keyless:
             monkeypatch.setattr(client.app.state.runtime.database, "read", down)
             for path in "/v1/series", "/v1/models/a/forecast?token=a":

@@ -112,6 +112,17 @@ PAST = {
     ],
     "A table in an answer": lambda: [
         (
+            forecast(
+                panel(25),
+                10_000,
+                model={"type": "var", "lags": 1},
+                levels=MANY_LEVELS,
+                conditions={"s0": [1]},
+            ),
+            "answer_too_large",
+            10_000_000,
+        ),
+        (
             forecast(panel(25), 10_000, model={"type": "var", "lags": 1}, levels=MANY_LEVELS),
             "answer_too_large",
             10_000_000,
@@ -267,7 +278,8 @@ PAST = {
             "",
         ),
     ],
-    "`cointegration`; `causality`": lambda: [
+    "`cointegration`; `causality`; `eigenvalue-screen`": lambda: [
+        (analysis("eigenvalue-screen", series=panel(51)), LARGE, 50),
         (analysis("cointegration", series=panel(13)), LARGE, 12),
         (analysis("causality", series=panel(21)), LARGE, 20),
     ],
@@ -326,6 +338,15 @@ PAST = {
         (signals(400, count=3, ar=[0.01] * 51), LARGE, ""),
     ],
     "A file": lambda: [
+        (
+            text(
+                "/v1/imports",
+                "t,key,v\n"
+                + "".join(f"{2000 + t},k{k},1\n" for k in range(20_001) for t in range(2)),
+            ),
+            "too_many_series",
+            20_000,
+        ),
         (text("/v1/imports", "1\n" * 2_000_001), "file_too_large", 2_000_000),
         (text("/v1/imports", "1," * 20_000 + "1"), "file_too_large", 20_000),
         (text("/v1/imports", "1," * 10_000 + "\n" + "1,1\n" * 3000), "file_too_large", 20_000_000),

@@ -7,7 +7,6 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 from typer.testing import CliRunner
@@ -15,10 +14,8 @@ from typer.testing import CliRunner
 from app.auth import keys
 from app.cli import cli
 from app.database import Database, schema_revision
-from app.main import create_app
 from app.operations import observer
 from app.operations.logs import Formatter
-from app.settings import Settings
 from app.tables import metadata
 from tests.support.http import ok, refusal, server, stored_model
 from tests.support.jobs import NAIVE, finish, many, submit, without_workers
@@ -39,10 +36,6 @@ def run(url, *words, status=0):
     return done.stderr if status else done.stdout.strip()
 
 
-def serving(url):
-    return TestClient(create_app(Settings(database_url=url, job_workers=0)))
-
-
 def contents(url):
     with closing(Database(url)) as database, database.read() as connection:
         return {
@@ -52,7 +45,7 @@ def contents(url):
 
 
 def test_keys_are_made_listed_and_revoked(database_url):
-    with serving(database_url) as client:
+    with without_workers(database_url) as client:
         key = run(database_url, "keys", "create", "grafana", "--read-only")
         refusal(client.get("/v1/series"), 401, "unauthorized")
         ok(client.get("/v1/series", auth=("", key)))
@@ -82,7 +75,7 @@ def test_a_backup_of_a_running_service_restores_every_row(kinds, request, tmp_pa
         for place, kind in enumerate(kinds.split())
     )
     file, job = tmp_path / "backup", {"kind": "forecast", "series": ["y"], "horizon": 1}
-    with serving(source) as client:
+    with without_workers(source) as client:
         model = stored_model(client, SERIES, NAIVE)
         ok(client.post("/v1/series/y/observations", json={"timestamps": [4], "values": [9]}))
         ok(client.post("/v1/jobs", json=job), 202)
@@ -97,7 +90,7 @@ def test_a_backup_of_a_running_service_restores_every_row(kinds, request, tmp_pa
     assert "already holds" in run(target, "restore", file, status=1)
     assert contents(target) == contents(source)
     assert file.read_bytes() == saved
-    with serving(target) as client:
+    with without_workers(target) as client:
         assert ok(client.get(link)) == forecast
         # New rows must not be given the ids of restored ones.
         ok(client.put("/v1/series/z", json=SERIES, auth=("", key)), 201)

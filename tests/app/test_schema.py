@@ -168,7 +168,9 @@ def test_no_request_gets_a_500_or_an_undescribed_answer(schema):
     refits = [each for each in operations if each.path.endswith("/refit")]
     last = refits + [each for each in reversed(operations) if each.method == "delete"]
     first = [each for each in operations if each.label not in {other.label for other in last}]
-    for group in sorted(first, key=lambda each: each.method != "put"), last:
+    # A job's example refits every model, which leaves none with a record since its fit.
+    first.sort(key=lambda each: (each.method != "put", each.path.startswith("/v1/jobs")))
+    for group in first, last:
         for operation in group:
             search.send_examples(operation)
         for operation in group:
