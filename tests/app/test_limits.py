@@ -77,6 +77,13 @@ def text(path, body):
     return path, body.encode()
 
 
+def sparse_file(columns):
+    """Each series spans most of a million minutes, in a few rows."""
+    times = np.datetime64("2020-01-01T00:00") + np.arange(0, 900_000, 5000)
+    head = ",".join(["time", *(f"v{at}" for at in range(columns))])
+    return "\n".join([head, *(f"{time}{f',{at}.5' * columns}" for at, time in enumerate(times))])
+
+
 TWELVE = {"type": "combination", "members": [NAIVE] * 12}
 MANY_LEVELS = list(range(70, 90))
 # Two of these fill a panel's limit with regressors alone.
@@ -179,6 +186,16 @@ PAST = {
         (fit("arfima", noise(5001)), LARGE, 5000),
     ],
     "`structural`": lambda: [
+        (
+            fit(
+                "structural",
+                noise(200),
+                trend={"kind": "local_linear"},
+                cycles=[{"kind": "arma", "ar": 12, "ma": 12}] * 2,
+            ),
+            LARGE,
+            40,
+        ),
         (fit("structural", noise(900), seasonals=[{"kind": "dummy", "period": 402}]), LARGE, 400),
     ],
     "`state_space`": lambda: [
@@ -201,6 +218,7 @@ PAST = {
         (fit("ecm", noise(regressors=regressors(12))), "invalid_regressors", 11),
     ],
     "`dynamic_factor`": lambda: [
+        (fit("dynamic_factor", panel(200, 600)), LARGE, ""),
         (fit("dynamic_factor", panel(20), factors=11), INVALID, 10),
         (fit("dynamic_factor", panel(20), factor_lags=13), INVALID, 12),
         (fit("dynamic_factor", panel(20), idiosyncratic_lags=7), INVALID, 6),
@@ -209,6 +227,7 @@ PAST = {
         (fit("multivariate_structural", panel(12), trend={"kind": "local_linear"}), LARGE, ""),
     ],
     "`bayesian`": lambda: [
+        (fit("bayesian", panel(80), model={"type": "dynamic_factor"}), LARGE, ""),
         (fit("bayesian", model=LEVEL, chains=4, draws=10_000), INVALID, 40_000),
         (("{bayesian}/forecast?horizon=2001", None), LARGE, 2000),
     ],
@@ -225,6 +244,7 @@ PAST = {
         (("{level}/simulations?paths=101&horizon=10000", None), "too_many_paths", 1_000_000),
     ],
     "Impulse responses": lambda: [
+        (("{var}/impulse-responses?horizon=100&bands=simulation&draws=1000", None), LARGE, ""),
         (("{var}/impulse-responses?horizon=1001", None), INVALID, 1000),
         (("{var}/impulse-responses?horizon=1000", None), "invalid_horizon", 300_000),
         (("{var}/impulse-responses?draws=10001", None), INVALID, 10_000),
@@ -236,6 +256,7 @@ PAST = {
         (backtest(noise(2000), windows=1000, horizon=251), "backtest_too_large", 500_000),
     ],
     "An aggregate": lambda: [
+        (("/v1/aggregates/a", {"levels": {"all": {f"s{i}": 1 for i in range(200)}}}), INVALID, 200),
         (("/v1/aggregates/a/forecast", {"horizon": 1001}), INVALID, 1000),
     ],
     "X-11": lambda: [
@@ -295,6 +316,15 @@ PAST = {
     ],
     "Equations": lambda: [
         (
+            analysis(
+                "structural-form",
+                equations=[equation("y")],
+                parameters={f"p{i}": 0 for i in range(201)},
+            ),
+            INVALID,
+            200,
+        ),
+        (
             analysis("structural-form", equations=[equation(f"y{i}") for i in range(21)]),
             INVALID,
             20,
@@ -338,6 +368,12 @@ PAST = {
         (signals(400, count=3, ar=[0.01] * 51), LARGE, ""),
     ],
     "A file": lambda: [
+        (
+            text("/v1/imports?with_data=true&dry_run=true&freq=min", sparse_file(5)),
+            "file_too_large",
+            4_000_000,
+        ),
+        (text("/v1/imports?dry_run=true&freq=min", sparse_file(40)), "file_too_large", 30_000_000),
         (
             text(
                 "/v1/imports",
@@ -414,8 +450,8 @@ def test_a_request_past_a_limit_is_refused(api, row):
     for (path, body), code, figure in PAST[row]():
         if not isinstance(body, bytes | None):
             body = orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY)
-        kind = {} if path == "/v1/imports" else {"content-type": "application/json"}
-        method = "POST" if body else "GET"
+        kind = {} if path.startswith("/v1/imports") else {"content-type": "application/json"}
+        method = "PUT" if path == "/v1/aggregates/a" else "POST" if body else "GET"
         answer = client.request(method, path.format(**models), content=body, headers=kind)
         told = answer.json() if answer.is_client_error else {"code": None, "detail": ""}
         named = figures(str(figure))
