@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Table, create_engine, event, inspect, make_url, text
+from sqlalchemy import URL, Connection, Insert, Table, create_engine, event, inspect, make_url, text
 from sqlalchemy import exc as errors
 
 from app.errors import Refusal
@@ -117,9 +117,15 @@ def _upgrade(connection: Connection, revision: str) -> None:
     command.upgrade(config, revision)
 
 
-def insert_if_absent(connection: Connection, table: Table, **values: Any) -> None:
+def insert_new(connection: Connection, table: Table) -> Insert:
+    """A statement that skips the rows whose key is taken."""
     insert = import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert
-    connection.execute(insert(table).values(**values).on_conflict_do_nothing())
+    statement: Insert = insert(table).on_conflict_do_nothing()
+    return statement
+
+
+def insert_if_absent(connection: Connection, table: Table, **values: Any) -> None:
+    connection.execute(insert_new(connection, table), values)
 
 
 def _checked_url(address: str | URL) -> URL:

@@ -1,7 +1,6 @@
 """Processes for the chunks of long batches.
 
-Half of a short series' time is Python, which threads cannot share. A process gets a line of JSON
-and answers with one; see `app.forecasts.process`.
+Half of a short series' time is Python, which threads cannot share.
 """
 
 import logging
@@ -13,6 +12,7 @@ import orjson
 
 from app.processes import start_module
 from app.settings import Settings
+from core import budget
 
 log = logging.getLogger("statecast")
 
@@ -41,18 +41,25 @@ class BatchPool:
                 threading.Thread(target=self._set_up, args=(process,), daemon=True).start()
 
     def _set_up(self, process: Process) -> None:
-        needed = self._settings.model_dump(include={"database_url", "log_format", "log_level"})
-        if self._exchange(process, needed) is None and self._size:
+        needed = {"database_url", "log_format", "log_level", "max_compute_seconds"}
+        if (
+            self._exchange(process, self._settings.model_dump(include=needed)) is None
+            and self._size
+        ):
             log.warning("Batches run on threads, as a process ended before it was ready.")
             self._size = 0
 
-    def ask(self, question: object) -> bytes | None:
-        """None if no process is free, or the one asked has ended."""
+    def forecast(self, request: object) -> bytes | None:
+        """What `forecast_chunk` gives. None if no process is free, or the one asked has ended."""
         with self._lock:
             if not self._idle:
                 return None
             process = self._idle.pop()
-        return self._exchange(process, question)
+        if (answer := self._exchange(process, [budget.shared(), request])) is None:
+            return None
+        seconds, _, results = answer.partition(b" ")
+        budget.add_shared(float(seconds))
+        return results
 
     def _exchange(self, process: Process, question: object) -> bytes | None:
         assert process.stdin

@@ -1,6 +1,8 @@
 """A process of the batch pool. It ends when it has long been idle, or its parent is gone.
 
-The first line of standard input has its settings, and each later one is a batch request.
+The first line of standard input has its settings, and each later one has the processor time
+that a batch has used, and a request for part of it. It answers with the time that it took, a space,
+and the results.
 """
 
 import gc
@@ -32,7 +34,7 @@ def main() -> None:
     from app.forecasts.batch import forecast_chunk
     from app.forecasts.schemas import BatchRequest
     from app.operations import logs
-    from core import rehearsal
+    from core import budget, rehearsal
 
     given = orjson.loads(lines.get())
     logs.configure(given["log_format"], given["log_level"])
@@ -45,10 +47,13 @@ def main() -> None:
         answers.write(answer + b"\n")
         answers.flush()
         try:
-            request = BatchRequest.model_validate(orjson.loads(lines.get(timeout=IDLE_SECONDS)))
+            used, body = orjson.loads(lines.get(timeout=IDLE_SECONDS))
         except queue.Empty:
             os._exit(0)
-        answer = forecast_chunk(database, request, request.series)
+        request = BatchRequest.model_validate(body)
+        with budget.limit(given["max_compute_seconds"], used):
+            results = forecast_chunk(database, request, request.series)
+            answer = b"%r %b" % (budget.shared() - used, results)
 
 
 if __name__ == "__main__":

@@ -2,17 +2,16 @@
 
 import json
 import logging
-import os
 import secrets
 import subprocess
-import sys
 import time
 from contextlib import suppress
 
 from app.database import Database
 from app.jobs import chunks
+from app.operations.shutdown import CLOSING_SECONDS
+from app.processes import start_module
 from app.settings import Settings
-from app.threads import ONE_THREAD
 
 log = logging.getLogger("statecast.jobs")
 
@@ -51,24 +50,18 @@ class LocalPool:
 
     def _start(self) -> None:
         name = secrets.token_hex(8)
-        # With -P and this path, an `app` in the working folder is not mistaken for ours.
-        environment = {**ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
-        self._processes[name] = process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "app.jobs.process"],
-            stdin=subprocess.PIPE,
-            bufsize=0,
-            env=environment,
-        )
+        process = start_module("app.jobs.process", stdin=subprocess.PIPE, bufsize=0)
+        self._processes[name] = process
         needed = {"database_url", "job_lease_seconds", "log_format", "log_level"}
         _tell(
             process, json.dumps(self._settings.model_dump(include=needed) | {"name": name}).encode()
         )
 
     def close(self) -> None:
-        """Each gives back its chunk, which loses a few seconds of work at most."""
+        """Each gives back its chunk, and loses the work that it has not yet written."""
         for process in self._processes.values():
             _hang_up(process)
-        deadline = time.monotonic() + 5
+        deadline = time.monotonic() + CLOSING_SECONDS - 2
         for process in self._processes.values():
             with suppress(subprocess.TimeoutExpired):
                 process.wait(max(deadline - time.monotonic(), 0))

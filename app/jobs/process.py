@@ -6,12 +6,13 @@ The first line of standard input has its settings, and each later one says that 
 import gc
 import json
 import os
-import signal
 import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+
+from app.processes import leave_signals_to_parent
 
 IDLE_SECONDS = 60
 NICENESS = 10
@@ -25,9 +26,7 @@ def give_way() -> None:
 
 def main() -> None:
     give_way()
-    # A terminal or a service manager signals the whole group; the parent decides.
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, signal.SIG_IGN)
+    leave_signals_to_parent()
     if not (line := sys.stdin.buffer.readline()):
         return
     given = json.loads(line)

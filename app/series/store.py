@@ -1,12 +1,11 @@
 """The SQL of series. A vintage, once written, never changes."""
 
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, func, select
 
-from app.database import insert_if_absent
+from app.database import insert_if_absent, insert_new
 from app.errors import Refusal
 from app.moments import format_moment
 from app.series.encoding import decode, encode_patch, encode_whole, summarise
@@ -74,8 +73,7 @@ def create(connection: Connection, named: Mapping[str, Series], known_at: int) -
     ]
     if not heads:
         return set()
-    insert = import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert
-    statement = insert(series_table).on_conflict_do_nothing().returning(name, series_table.c.id)
+    statement = insert_new(connection, series_table).returning(name, series_table.c.id)
     ids = {row.name: row.id for row in connection.execute(statement, heads)}
     first = {"revision": 1, "base": 1, "known_at": known_at}
     rows = [

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arima.sample import Sample, make_sample, undetermined
+from core import budget
+from core.arima.sample import Sample, make_sample, search_seconds, undetermined
 from core.arima.starts import starting_points
 from core.arima.structure import Structure
 from core.arrays import Floats
@@ -36,6 +37,7 @@ class Problem(NamedTuple):
         self, structure: Structure, variance: float, *, thorough: bool, needed: float = -math.inf
     ) -> Minimum:
         """It gives up, unconverged, once it has no hope of the `needed` log-likelihood."""
+        budget.check()
         bar = -needed / self.n_effective - LOG_2PI / 2
         starts = starting_points(structure, thorough)
         minimum = self.sample.search(starts, structure, variance, bar)
@@ -74,6 +76,7 @@ def pose(values: Floats, regressors: Mapping[str, Floats], structure: Structure)
     rows = np.array([*regressors.values(), values])[:, found.start : found.stop]
     shape = gaps, structure.differencing, structure.width
     sample = make_sample(rows, *shape, to_search=True)
+    budget.expect(search_seconds(rows.shape[1], gaps, len(names), structure))
     white = sample.white()
     unknowns = white.shape[1] - len(rows)
     n_effective = len(white) - unknowns

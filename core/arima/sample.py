@@ -54,6 +54,15 @@ def costs(length: int, gaps: int, regressors: int, width: int, lost: int) -> tup
     return differenced, general
 
 
+def search_seconds(length: int, gaps: int, regressors: int, structure: Structure) -> float:
+    """To within a factor of about four. Each moving-average term makes the search longer."""
+    lost = structure.differencing.lost
+    differenced, general = costs(length, gaps, regressors, structure.width, lost)
+    each = min(differenced, general * LANES)
+    steps = 2 + sum(part.stop - part.start for part in structure.flippable)
+    return 4e-9 * (each + 50 * length) * structure.n_free * steps
+
+
 def make_sample(
     rows: Floats, gaps: int, differencing: Differencing, width: int, *, to_search: bool = False
 ) -> Sample:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from core import budget
 from core.errors import InputError, Notice
 from core.evaluation.origins import MAX_ERRORS, History, Plan, as_late_as_today, cut_from
 from core.evaluation.report import Entrant, Outcome, report, report_by_series
@@ -50,7 +51,7 @@ def walk(
 ) -> Iterator[Attempt]:
     """The model and its forecast at each origin."""
     model = None
-    for origin in origins:
+    for origin in budget.paced(origins):
         try:
             known = plan.training(history, origin)
             model = first_model(known) if plan.refit or model is None else model.advance(known)

@@ -52,7 +52,8 @@ def scheme_report(options: SchemeOptions) -> dict[str, Any]:
         numerator, decay = np.array([b, a * b * rho * amplified(a)]), 0.0
     else:
         numerator, decay = np.array([b, -b * (1 - speed)]), 1 - speed * (1 - a)
-    weights = numerator @ divided(np.eye(2, options.horizon + 1), np.array([decay]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        weights = numerator @ divided(np.eye(2, options.horizon + 1), np.array([decay]))
     require_finite(weights, "The weights", "Ask for a shorter `horizon`.")
     long_run = float(numerator.sum() / (1 - decay)) if abs(decay) < 1 else None
     to_a_shock = divided(weights[None], np.array([rho]))[0]

@@ -9,6 +9,7 @@ import functools
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 from core.factors.density import Density, Point, Sums, point_at
 from core.factors.layout import Parameters, flatten, unflatten
@@ -52,6 +53,7 @@ class Search:
         return point_at(parameters, (shocks + shocks.T) / 2)
 
     def expect(self, vector: Floats) -> tuple[Point, float, Sums] | None:
+        budget.check()
         point = self.point(vector)
         found = point and self.density.integrate(point)
         return (point, *found) if point and found else None

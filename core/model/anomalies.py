@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 from core.errors import InputError
 from core.model.effects import AdjustedSpec
@@ -68,6 +69,7 @@ def _surprises(model: FittedModel, limit: float) -> Surprises:
     errors, deviations = _errors(model)
     passes, start, accepted, looks_ahead = 0, 0, set(), False
     while len(beyond := np.flatnonzero(np.abs(errors[start:]) > limit * deviations[start:])):
+        budget.check()
         at = start + int(beyond[0])
         if passes >= min(MOST_PASSES, max(3, 5e6 / masked.size)):
             return found | {int(i): (errors[i], deviations[i]) for i in start + beyond}

@@ -8,6 +8,7 @@ from fastapi.testclient import TestClient
 from app.forecasts import batch
 from app.main import create_app
 from app.settings import Settings
+from core import budget
 from tests.support.http import ok
 from tests.support.samples import AIRLINE, sncf
 
@@ -36,10 +37,15 @@ def test_processes_answer_as_threads_do_and_their_loss_costs_no_series(api, monk
     while len(pool._idle) < 2:
         assert time.monotonic() < deadline
         time.sleep(0.05)
-    processes = list(pool._idle)
     with monkeypatch.context() as only_processes:
         only_processes.delattr(batch, "fit")
         assert answers(api) == on_threads
+    with budget.limit(60):
+        assert pool.forecast(BODY).count(b'"forecast"') == 41
+        assert budget.shared() > 0
+        budget.add_shared(60 * budget.SHARES)
+        assert pool.forecast(BODY).count(b'"too_slow"') == 43
+    processes = pool._idle[::-1]
 
     os.kill(processes[0].pid, signal.SIGKILL)
     assert answers(api) == on_threads

@@ -1,25 +1,26 @@
 """The commands of an operator, and the log."""
 
+import io
 import json
 import logging
 import sqlite3
 from contextlib import closing
 
 import pytest
-from fastapi.testclient import TestClient
+from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 from typer.testing import CliRunner
 
 from app.auth import keys
 from app.cli import cli
 from app.database import Database, schema_revision
-from app.main import create_app
+from app.operations import observer
 from app.operations.logs import Formatter
-from app.settings import Settings
 from app.tables import metadata
 from tests.support.http import ok, refusal, server, stored_model
+from tests.support.jobs import NAIVE, finish, many, submit, without_workers
 
-SERIES, NAIVE = {"values": [1, 3, 2, 5]}, {"type": "naive"}
+SERIES = {"values": [1, 3, 2, 5]}
 
 
 @pytest.fixture(autouse=True)
@@ -35,10 +36,6 @@ def run(url, *words, status=0):
     return done.stderr if status else done.stdout.strip()
 
 
-def serving(url):
-    return TestClient(create_app(Settings(database_url=url, job_workers=0)))
-
-
 def contents(url):
     with closing(Database(url)) as database, database.read() as connection:
         return {
@@ -48,7 +45,7 @@ def contents(url):
 
 
 def test_keys_are_made_listed_and_revoked(database_url):
-    with serving(database_url) as client:
+    with without_workers(database_url) as client:
         key = run(database_url, "keys", "create", "grafana", "--read-only")
         refusal(client.get("/v1/series"), 401, "unauthorized")
         ok(client.get("/v1/series", auth=("", key)))
@@ -78,7 +75,7 @@ def test_a_backup_of_a_running_service_restores_every_row(kinds, request, tmp_pa
         for place, kind in enumerate(kinds.split())
     )
     file, job = tmp_path / "backup", {"kind": "forecast", "series": ["y"], "horizon": 1}
-    with serving(source) as client:
+    with without_workers(source) as client:
         model = stored_model(client, SERIES, NAIVE)
         ok(client.post("/v1/series/y/observations", json={"timestamps": [4], "values": [9]}))
         ok(client.post("/v1/jobs", json=job), 202)
@@ -93,7 +90,7 @@ def test_a_backup_of_a_running_service_restores_every_row(kinds, request, tmp_pa
     assert "already holds" in run(target, "restore", file, status=1)
     assert contents(target) == contents(source)
     assert file.read_bytes() == saved
-    with serving(target) as client:
+    with without_workers(target) as client:
         assert ok(client.get(link)) == forecast
         # New rows must not be given the ids of restored ones.
         ok(client.put("/v1/series/z", json=SERIES, auth=("", key)), 201)
@@ -128,7 +125,7 @@ def test_a_refused_restore_leaves_an_older_database_at_its_schema(database_url, 
 
 def test_every_command_refuses_a_newer_database(database_url, tmp_path, monkeypatch):
     monkeypatch.setattr("app.operations.logs.configure", lambda *_: None)
-    monkeypatch.setattr("uvicorn.run", lambda *_, **__: None)
+    monkeypatch.setattr("app.server.run_server", lambda *_, **__: None)
     monkeypatch.setattr("gc.disable", lambda: None)
     file, newer = tmp_path / "backup", "UPDATE alembic_version SET version_num = '9999'"
     run(database_url, "keys", "create", "main")
@@ -182,3 +179,51 @@ def test_a_failure_is_logged_without_its_secrets():
     event = json.loads(Formatter(as_json=True, secret="my-own-key").format(record))
     hidden = "sck_*** *** amqp://u:***@broker/ postgresql://db/a?password=***&b=1"
     assert (event["message"], event["exception"]) == (hidden, f"OSError: {hidden}")
+
+
+def test_a_request_has_one_id_in_its_answer_and_in_every_line_of_its_log(client, monkeypatch):
+    def broken(*_):
+        raise ZeroDivisionError
+
+    handler, logger = logging.StreamHandler(log := io.StringIO()), logging.getLogger("statecast")
+    handler.setFormatter(Formatter(as_json=True))
+    monkeypatch.setattr(logger, "handlers", [handler])
+    monkeypatch.setattr(observer.log, "isEnabledFor", lambda _: True)
+    monkeypatch.setattr("app.forecasts.service.fit", broken)
+    body = {"series": SERIES, "horizon": 1}
+    failed = client.post("/v1/forecast", json=body, headers={"x-request-id": "trace-1"})
+    refusal(failed, 500, "internal_error")
+    made = client.get("/v1/series", headers={"x-request-id": "not plain"}).headers["x-request-id"]
+    events = [json.loads(line) for line in log.getvalue().splitlines() if "request_id" in line]
+    assert [(event["request_id"], event.get("status")) for event in events] == [
+        (failed.headers["x-request-id"], None),
+        ("trace-1", 500),
+        (made, 200),
+    ]
+    assert "ZeroDivisionError" in events[0]["exception"]
+    assert made.isalnum()
+
+
+def test_metrics_count_requests_by_route_and_jobs_by_status(sqlite_url):
+    with without_workers(sqlite_url) as api:
+        finish(api, submit(api, series=many(1), horizon=1, model=NAIVE))
+        submit(api, series=many(3), horizon=1, model=NAIVE)
+        for path in "/v1/series/a", "/v1/series/b", "/nowhere":
+            api.get(path)
+        families = text_string_to_metric_families(api.get("/metrics").text)
+    found = {
+        (sample.name, *(value for _, value in sorted(sample.labels.items()))): sample.value
+        for family in families
+        for sample in family.samples
+    }
+    expected = {
+        ("statecast_requests_total", "GET", "/v1/series/{name}", "404"): 2,
+        ("statecast_requests_total", "GET", "other", "404"): 1,
+        ("statecast_request_seconds_count", "POST", "/v1/jobs"): 2,
+        ("statecast_requests_in_progress",): 1,
+        ("statecast_jobs", "completed"): 1,
+        ("statecast_jobs", "queued"): 1,
+        ("statecast_job_series_waiting",): 3,
+        ("statecast_database_up",): 1,
+    }
+    assert {key: found.get(key) for key in expected} == expected

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core import budget
 from core.arrays import Floats
 from core.numerics.extent import extent
 from core.numerics.gaps import interpolated
@@ -89,6 +90,7 @@ def maximise(
     variance = fixed.get("sigma2", 0.0) / (1 if forms[0].relative else unit**2)
     settings = y, observed, compounds, variance, TOLERANCE / observed
     results = np.full((len(tasks), RESULT), math.inf)
+    budget.expect(2e-5 * len(y))
     search(*settings, tasks, points, results, room_for(len(y), points.shape[1]))
     if math.inf in results[:, BEST].tolist():
         failed = np.flatnonzero(results[:, BEST] == math.inf)
