@@ -160,7 +160,7 @@ def quick_spread(layout: Layout, values: Floats) -> float | None:
         return None
     noise = covariances_of(layout.differencing)[None]
     spread = math.sqrt(max(ReducedLikelihood(layout, noise, values[None]).at(_NO_POINT)[1, 0], 0))
-    return spread if spread > NEARLY_EXACT * found.size else None
+    return spread if spread > NEARLY_EXACT * found.size > 0 else None
 
 
 def quick_log_likelihood(layout: Layout, variances: Mapping[str, float], values: Floats) -> float:

@@ -243,6 +243,7 @@ PAST = {
         (("{level}/simulations?paths=10001&horizon=1", None), INVALID, 10_000),
         (("{level}/simulations?paths=101&horizon=10000", None), "too_many_paths", 1_000_000),
     ],
+    "A steady state": lambda: [(("{wide}/steady-state", None), LARGE, 1000)],
     "Impulse responses": lambda: [
         (("{var}/impulse-responses?horizon=100&bands=simulation&draws=1000", None), LARGE, ""),
         (("{var}/impulse-responses?horizon=1001", None), INVALID, 1000),
@@ -430,6 +431,7 @@ def api(tmp_path_factory):
             )
         var = {"series": [f"s{at}" for at in range(18)], "model": {"type": "var", "lags": 1}}
         short = {"values": [*noise()["values"].cumsum()]}
+        wide = {"type": "arima", "seasonal_order": [0, 1, 0], "period": 1001}
         sampled = {"type": "bayesian", "model": LEVEL, "chains": 2, "warmup": 30, "draws": 50}
         yield (
             client,
@@ -437,6 +439,7 @@ def api(tmp_path_factory):
                 "long": stored_model(
                     client, {"values": noise(130_000)["values"].tolist()}, LEVEL, "z"
                 ),
+                "wide": stored_model(client, {"values": noise(1200)["values"].tolist()}, wide, "w"),
                 "level": stored_model(client, short, LEVEL),
                 "bayesian": stored_model(client, short, sampled),
                 "var": f"/v1/models/{ok(client.post('/v1/models', json=var), 201)['id']}",

@@ -68,7 +68,7 @@ def test_the_score_is_the_slope_of_the_likelihood(orders):
 def test_a_long_sample_gives_back_the_parameters():
     model = fitted(panel(economy(2400)), **STING)
     assert model.estimate.converged
-    assert codes(model) == {"gaps", "mixed_frequencies"}
+    assert codes(model) == {"mixed_frequencies"}
     for name, truth in TRUTH.items():
         estimate, error, _ = model.estimate.parameters[name]
         assert abs(estimate - truth) < 3 * error < 0.35 * abs(truth), name
