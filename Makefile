@@ -2,15 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCH_VENV := .venv-bench
+# An editable install has none, and PYTHONDONTWRITEBYTECODE would have every start pay for that.
+BYTECODE := $(PYTHON) -m compileall -q app core migrations
 
 .PHONY: run test lint bench constraints
 
 run: $(VENV)/.run
+	@$(BYTECODE)
 	$(BIN)/statecast serve
 
 test: $(VENV)/.test
+	@$(BYTECODE)
 	$(BIN)/statecast compile
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -23,6 +27,7 @@ lint: $(VENV)/.lint
 # Needs R with the forecast and jsonlite packages. ONLY=name runs one benchmark.
 # BENCH_DATA=folder supplies the M4 and FRED files; see docs/benchmarks.md.
 bench: $(BENCH_VENV)/.installed
+	@$(BYTECODE)
 	$(BENCH_VENV)/bin/python -m benchmarks $(ONLY)
 
 constraints:

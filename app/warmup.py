@@ -5,6 +5,7 @@ and hand it over through the cache.
 """
 
 import atexit
+import gc
 import logging
 import subprocess
 import sys
@@ -64,4 +65,5 @@ def warm_up(ready: Callable[[], None]) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # the compiler makes many objects that last
     _SHARES[sys.argv[1]]()

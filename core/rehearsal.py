@@ -12,6 +12,8 @@ from core.families import FAMILIES, fit, parse_spec
 from core.model.components import component_table
 from core.model.fitted import FittedModel
 from core.model.inspection import recursive_residuals
+from core.numerics.curvature import delta_covariance, stencil
+from core.numerics.optimiser import minimise
 from core.series.series import Series
 
 
@@ -35,7 +37,9 @@ def arima() -> None:
 
 
 def smoothing() -> None:
-    """The other half."""
+    """The other half. It starts with the parts of `arima` that can be compiled apart from it."""
+    point = minimise(lambda points: np.square(points).sum(axis=1), np.ones((1, 1)), 1e-6).point
+    delta_covariance(np.square(stencil(point, 1.0)), 1, 1.0, 1.0)
     _run(_sample(), type="auto", preset="fast")
     for seasonal in "additive", "multiplicative":
         _run(_sample(), type="ets", error="multiplicative", trend="none", seasonal=seasonal)

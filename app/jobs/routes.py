@@ -47,9 +47,7 @@ async def create_job(
 
 
 @router.get("", response_model=schemas.JobList | list[schemas.Job], responses=TABLE)
-def list_jobs(
-    runtime: CurrentRuntime, page: Page, status: schemas.Status | None = None
-) -> Response:
+def list_jobs(runtime: CurrentRuntime, page: Page, status: store.Status | None = None) -> Response:
     """Newest first."""
     with runtime.database.read() as connection:
         found, total = store.page(connection, status, page.limit, page.offset)

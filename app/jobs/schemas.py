@@ -9,6 +9,7 @@ from app.forecasts.schemas import BatchSeries, Conditions, FutureRegressors, Hor
 from app.http.paging import Paged
 from app.http.problems import Problem
 from app.http.responses import Answer, Warned
+from app.jobs.store import Status
 from app.series.schemas import NamedSeries, SeriesName
 from core.auto.spec import AutoSpec
 from core.evaluation.origins import Plan
@@ -19,8 +20,6 @@ from core.schema import Flag, Record
 MAX_JOB_SERIES = 1_000_000
 # Points and bounds in the results of one job.
 MAX_JOB_NUMBERS = 1_000_000_000
-
-Status = Literal["queued", "running", "completed", "cancelled"]
 
 
 class Selection(Record):

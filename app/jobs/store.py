@@ -1,7 +1,7 @@
 """The SQL of jobs and their results. Whoever changes a job and its chunks locks the job first."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, or_, select
 
@@ -10,6 +10,7 @@ from app.moments import now
 from app.tables import job_chunks, job_results, jobs
 from core.errors import quoted
 
+Status = Literal["queued", "running", "completed", "cancelled"]
 UNFINISHED = "queued", "running"
 # Results held in memory at once, unless a single one is larger.
 PAGE_BYTES = 16 * 2**20

@@ -12,7 +12,6 @@ from prometheus_client.registry import Collector
 
 from app.database import UNAVAILABLE, Database
 from app.jobs import store
-from app.jobs.schemas import Status
 
 router = APIRouter(tags=["Health"])
 
@@ -62,7 +61,7 @@ class Metrics(Collector):
         yield GaugeMetricFamily("statecast_database_up", "It answers.", int(counts is not None))
         if counts is not None:
             jobs = GaugeMetricFamily("statecast_jobs", "Jobs that are kept.", labels=["status"])
-            for status in get_args(Status):
+            for status in get_args(store.Status):
                 jobs.add_metric([status], counts.get(status, 0))
             yield jobs
             yield GaugeMetricFamily("statecast_job_series_waiting", "Series left to do.", waiting)
