@@ -1,6 +1,7 @@
 """Timing, and tables in Markdown."""
 
 import operator
+import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
@@ -20,13 +21,14 @@ def cpu_seconds(work: Callable[..., object], items: Sequence[object]) -> float:
     return (time.process_time() - started) / len(items)
 
 
-def race(timers: Mapping[str, Callable[[], float]], rounds: int = 3) -> dict[str, float]:
+def race(
+    timers: Mapping[str, Callable[[], float]],
+    rounds: int = 3,
+    summary: Callable[[Sequence[float]], float] = statistics.fmean,
+) -> dict[str, float]:
     """Each timer's mean. They take turns, so that a busy machine slows them all alike."""
-    totals = dict.fromkeys(timers, 0.0)
-    for _ in range(rounds):
-        for name, timer in timers.items():
-            totals[name] += timer() / rounds
-    return totals
+    turns = [[timer() for timer in timers.values()] for _ in range(rounds)]
+    return dict(zip(timers, map(summary, zip(*turns, strict=True)), strict=True))
 
 
 def milliseconds(seconds: float) -> str:

@@ -1,8 +1,10 @@
 """A job of automatic ETS on many monthly series: time against size and workers, and memory."""
 
 import contextlib
+import statistics
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -56,16 +58,31 @@ def complete(client: httpx.Client, pid: int, count: int) -> tuple[float, int]:
     return (ended - started).total_seconds(), max(peak, peak_bytes(pid))
 
 
-def measure(count: int, workers: int) -> Run:
+@contextlib.contextmanager
+def runner(workers: int) -> Iterator[Callable[[int], Run]]:
     with tempfile.TemporaryDirectory() as folder:
         url = f"sqlite:///{folder}/statecast.db"
         with server(url, STATECAST_JOB_WORKERS=str(workers)) as (process, client):
-            complete(client, process.pid, 200)  # starts the workers and loads their kernels
-            return Run(count, workers, *complete(client, process.pid, count))
+
+            def run(count: int) -> Run:
+                complete(client, process.pid, 200)  # starts the workers, which end when idle
+                return Run(count, workers, *complete(client, process.pid, count))
+
+            yield run
+
+
+def mean_of(runs: list[Run]) -> Run:
+    return runs[0]._replace(seconds=statistics.fmean(run.seconds for run in runs))
 
 
 def main() -> None:
-    runs = alone, pair, big = measure(SMALL, 1), measure(SMALL, 2), measure(LARGE, 2)
+    # The small jobs take turns, before and after the large one, as the machine's speed drifts.
+    with runner(1) as one, runner(2) as two:
+        turns = [(one(SMALL), two(SMALL)) for _ in range(2)]
+        big = two(LARGE)
+        turns += [(one(SMALL), two(SMALL)) for _ in range(2)]
+    alone, pair = (mean_of(list(each)) for each in zip(*turns, strict=True))
+    runs = alone, pair, big
     table(
         f"A job of automatic ETS, on series of {MONTHS} months",
         ["Series", "Workers", "Seconds", "Series a second", "Largest process, MB"],

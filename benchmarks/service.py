@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import tempfile
 import time
 from typing import Any
@@ -30,7 +31,7 @@ def starts() -> list[float]:
             with server(f"sqlite:///{folder}/statecast.db", NUMBA_CACHE_DIR=folder) as (process, _):
                 seconds.append(time.perf_counter() - started)
                 settle(psutil.Process(process.pid))
-    return [seconds[0], float(np.median(seconds[1:]))]
+    return [seconds[0], statistics.median(seconds[1:])]
 
 
 def settle(process: psutil.Process) -> None:
@@ -94,7 +95,7 @@ def main() -> None:
         for name, model in models.items():
             alone, paired = Batch(*one, model), Batch(*two, model)
             timers = {"one": alone.wall_seconds, "two": paired.wall_seconds}
-            slow, quick = race(timers, rounds=3 if name == "`auto`" else 10).values()
+            slow, quick = race(timers, 3 if name == "`auto`" else 11, statistics.median).values()
             rows.append([name, f"{slow:.2f} s", f"{quick:.2f} s", f"{slow / quick:.2f}x"])
             if name == "`auto`":
                 targets.append(("A batch of `auto`, two cores", slow / quick, "≥", LEAST_SPEEDUP))
