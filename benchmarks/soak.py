@@ -1,6 +1,7 @@
 """Five minutes of mixed requests from 64 connections: every status, and the server's memory."""
 
 import contextlib
+import itertools
 import random
 import time
 from collections import Counter
@@ -15,8 +16,10 @@ from benchmarks.services import own_server
 from benchmarks.traffic import Connection, monthly, store_models, with_ids
 
 CONNECTIONS, MINUTES, MODELS = 64, 5, 200
-# From the third minute to the last. The first two fill the caches and the pools.
+# From the third minute to the last. The first two fill the pools of threads and connections.
 MOST_GROWTH = 1.02
+FORECASTS = "forecast", "forecast?format=rows", "forecast?format=csv"
+VIEWS = "residuals", "anomalies", "components", "forecast?format=svg"
 SERIES = monthly(500)
 FILE = "month,sales\n" + "".join(
     f"{2015 + at // 12}-{at % 12 + 1:02},{value}\n" for at, value in enumerate(SERIES[0]["values"])
@@ -60,8 +63,7 @@ class User:
         return f"/v1/series/stored-{self._random.randrange(len(self._models))}"
 
     def read_forecast(self) -> None:
-        form = self._random.choice(["json", "json", "rows", "csv"])
-        self._send("GET", f"{self._random.choice(self._models)}/forecast?format={form}")
+        self._send("GET", f"{self._random.choice(self._models)}/{self._random.choice(FORECASTS)}")
 
     def revise(self) -> None:
         month, value = self._random.randint(1, 12), self._random.gauss(320, 20)
@@ -72,8 +74,7 @@ class User:
         self._send("GET", self._random.choice([self._stored(), "/v1/models?limit=20", "/metrics"]))
 
     def inspect(self) -> None:
-        view = self._random.choice(["residuals", "anomalies", "components", "forecast?format=svg"])
-        self._send("GET", f"{self._random.choice(self._models)}/{view}")
+        self._send("GET", f"{self._random.choice(self._models)}/{self._random.choice(VIEWS)}")
 
     def forecast(self) -> None:
         model = {"type": self._random.choice(["auto", "auto_arima", "ets", "theta"])}
@@ -119,7 +120,10 @@ def megabytes(server: psutil.Process) -> tuple[float, float]:
 def soak(database: str) -> tuple[Counter[str], np.ndarray]:
     """What the requests got, and the mean memory in each minute."""
     with own_server(database) as (server, port), ThreadPoolExecutor(CONNECTIONS) as pool:
-        models = store_models(Connection(port), MODELS)
+        models = store_models(connection := Connection(port), MODELS)
+        # The cache of answers is bounded, but would otherwise still be filling at the end.
+        for model, view in itertools.product(models, FORECASTS + VIEWS):
+            assert connection.send("GET", f"{model}/{view}")[0] == 200
         started = time.monotonic()
         users = [User(port, models, seed) for seed in range(CONNECTIONS)]
         running = [pool.submit(user.run, started + 60 * MINUTES) for user in users]
