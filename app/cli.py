@@ -12,7 +12,7 @@ import typer
 from app.auth.commands import commands as key_commands
 from app.commands import register
 from app.operations.startup import explained, fail, opened_database, read_settings
-from app.processes import ONE_THREAD
+from app.processes import ONE_THREAD, use_one_heap
 
 if TYPE_CHECKING:
     from app.settings import Settings
@@ -63,6 +63,7 @@ def serve(
 ) -> None:
     """Migrate the database and serve the API."""
     gc.disable()  # loading makes many objects and no garbage; collecting only slows the start
+    use_one_heap()
     settings = read_settings(host=host, port=port)
     if not (settings.on_loopback or settings.api_key):
         _require_a_key(settings.host)

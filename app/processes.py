@@ -1,6 +1,8 @@
-"""Starting a module of this package as a process of its own."""
+"""Setting up a process, and starting a module of this package as one."""
 
+import ctypes
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -10,6 +12,13 @@ from typing import Any
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_M_ARENA_MAX = -8
+
+
+def use_one_heap() -> None:
+    """glibc gives threads heaps of their own, whose holes add up under load like a leak."""
+    if platform.libc_ver()[0] == "glibc" and "MALLOC_ARENA_MAX" not in os.environ:
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def start_module(

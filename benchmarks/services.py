@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -153,6 +154,11 @@ def rabbitmq(folder: Path) -> Iterator[tuple[Service, str]]:
         yield broker, f"amqp://guest:guest@127.0.0.1:{port}/"
 
 
+def _print_errors(log: Path) -> None:
+    for line in [line for line in log.read_text().splitlines() if "Traceback" in line][:5]:
+        print(line, file=sys.stderr)
+
+
 @contextlib.contextmanager
 def own_server(database: str = "SQLite", **settings: str) -> Iterator[tuple[psutil.Process, int]]:
     """The process and port of a server on a new database, with nothing left to compile."""
@@ -162,6 +168,8 @@ def own_server(database: str = "SQLite", **settings: str) -> Iterator[tuple[psut
         url = f"sqlite:///{folder}/statecast.db"
         if database == "PostgreSQL":
             url = stack.enter_context(postgresql(folder))[1]
-        process, client = stack.enter_context(server(url, until="/v1/series", **settings))
+        log = stack.enter_context((folder / "server.log").open("wb"))
+        stack.callback(_print_errors, folder / "server.log")
+        process, client = stack.enter_context(server(url, "/v1/series", log=log, **settings))
         wait_until(lambda: client.get("/readyz").is_success, "the server")
         yield psutil.Process(process.pid), client.base_url.port
