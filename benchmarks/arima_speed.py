@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.datasets import m3
-from benchmarks.report import cpu_seconds, milliseconds, race, table
+from benchmarks.report import cpu_seconds, milliseconds, table
 from core.families import fit, parse_spec
 from core.series.series import Series
 
@@ -23,22 +23,19 @@ def row(series: list[np.ndarray], order: peers.Order, seasonal: peers.Order) -> 
     def ours(values: np.ndarray) -> None:
         fit(spec, Series(values, periods=(12,))).forecast(18)
 
-    seconds = race(
-        {
-            "ours": lambda: cpu_seconds(ours, series * 20),
-            "rustima": lambda: cpu_seconds(
-                lambda y: peers.rustima_arima(y, order, seasonal), series
-            ),
-            "statsforecast": lambda: cpu_seconds(
-                lambda y: peers.statsforecast_arima(y, order, seasonal), series
-            ),
-            "R": lambda: peers.r_arima(series, order, seasonal)["seconds"] / len(series),
-        },
-        rounds=2,
-    )
-    own, *others = seconds.values()
+    def on(some: list[np.ndarray]) -> list[float]:
+        return [
+            cpu_seconds(ours, some * 20),
+            cpu_seconds(lambda y: peers.rustima_arima(y, order, seasonal), some),
+            cpu_seconds(lambda y: peers.statsforecast_arima(y, order, seasonal), some),
+            peers.r_arima(some, order, seasonal)["seconds"] / len(some),
+        ]
+
+    # They take turns by the handful, so that a busy machine slows all alike.
+    seconds = np.mean([on(series[first::10]) for first in range(10)], axis=0)
+    own, *others = seconds
     name = f"{order}{seasonal}12".replace(" ", "")
-    return [name, *map(milliseconds, seconds.values()), f"{min(others) / own:.0f}x"]
+    return [name, *map(milliseconds, seconds), f"{min(others) / own:.0f}x"]
 
 
 def main() -> None:
