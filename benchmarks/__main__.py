@@ -1,6 +1,7 @@
 """`python -m benchmarks [name ...]` runs the named benchmarks, or all of them."""
 
 import importlib
+import logging
 import os
 import signal
 import sys
@@ -31,6 +32,7 @@ NAMES = [
 for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS":
     os.environ[variable] = "1"
 warnings.simplefilter("ignore")
+logging.captureWarnings(True)  # statsmodels turns its own warnings back on
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
