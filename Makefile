@@ -11,10 +11,11 @@ run: $(VENV)/.run
 	@$(BYTECODE)
 	$(BIN)/statecast serve
 
+# The files run in order, so that the few slow tests of real processes do not come last.
 test: $(VENV)/.test
 	@$(BYTECODE)
 	$(BIN)/statecast compile
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

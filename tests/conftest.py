@@ -4,6 +4,11 @@ import os
 import pytest
 from hypothesis import settings
 
+from app.processes import ONE_THREAD
+
+# As in the server. Idle BLAS threads spin, and would take the cores from the other tests.
+os.environ.update(ONE_THREAD | dict(os.environ))
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
