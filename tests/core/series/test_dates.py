@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from core.errors import InputError
@@ -55,7 +55,6 @@ def texts(index):
 
 
 @pytest.mark.parametrize("alias", ALIASES)
-@settings(max_examples=40)
 @given(
     start=st.dates(pd.Timestamp("1900").date(), pd.Timestamp("2100").date()),
     seed=st.integers(0, 99),
