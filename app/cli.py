@@ -2,7 +2,6 @@
 
 import gc
 import logging
-import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +11,7 @@ import typer
 from app.auth.commands import commands as key_commands
 from app.commands import register
 from app.operations.startup import explained, fail, opened_database, read_settings
-from app.processes import ONE_THREAD, use_one_heap
+from app.processes import use_one_heap, use_one_thread
 
 if TYPE_CHECKING:
     from app.settings import Settings
@@ -25,7 +24,7 @@ register(cli)
 @cli.callback()
 def main() -> None:
     """Statecast, a self-hosted forecasting service."""
-    os.environ.update(ONE_THREAD | dict(os.environ))
+    use_one_thread()
     logging.basicConfig(format="%(levelname)-9s %(message)s")
     logging.getLogger("statecast").setLevel(logging.INFO)
 

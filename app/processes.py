@@ -15,6 +15,11 @@ ONE_THREAD = dict.fromkeys(
 _M_ARENA_MAX = -8
 
 
+def use_one_thread() -> None:
+    """Call it before NumPy is imported. A count that the environment sets stays."""
+    os.environ.update(ONE_THREAD | dict(os.environ))
+
+
 def use_one_heap() -> None:
     """glibc gives threads heaps of their own, whose holes add up under load like a leak."""
     if platform.libc_ver()[0] == "glibc" and "MALLOC_ARENA_MAX" not in os.environ:

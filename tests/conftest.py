@@ -4,10 +4,10 @@ import os
 import pytest
 from hypothesis import settings
 
-from app.processes import ONE_THREAD
+from app.processes import use_one_thread
 
 # As in the server. Idle BLAS threads spin, and would take the cores from the other tests.
-os.environ.update(ONE_THREAD | dict(os.environ))
+use_one_thread()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
